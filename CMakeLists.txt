@@ -1,0 +1,50 @@
+cmake_minimum_required(VERSION 3.22...3.25)
+project(txsync VERSION 0.1.0 LANGUAGES CXX
+  DESCRIPTION "A lock whose critical sections can run as transactions")
+
+option(TXSYNC_BUILD_EXAMPLES "Build the examples (top level only)" ON)
+option(TXSYNC_BUILD_TESTS "Build the tests (top level only)" ON)
+option(TXSYNC_BUILD_BENCHMARKS "Build the benchmarks (top level only)" ON)
+option(TXSYNC_WERROR "Treat warnings in the tests and examples as errors" OFF)
+option(TXSYNC_INSTALL "Generate the install rules" ${PROJECT_IS_TOP_LEVEL})
+
+include(cmake/export_state.cmake)
+find_package(Threads REQUIRED)
+
+add_library(txsync INTERFACE)
+add_library(txsync::txsync ALIAS txsync)
+target_compile_features(txsync INTERFACE cxx_std_20)
+target_include_directories(txsync INTERFACE "$<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>")
+target_link_libraries(txsync INTERFACE Threads::Threads ${CMAKE_DL_LIBS})
+
+# An installed package asks the consumer's linker instead: see txsync-config.cmake.in.
+txsync_export_state_option(txsync_link_option)
+target_link_options(txsync INTERFACE "$<BUILD_INTERFACE:${txsync_link_option}>")
+
+if(TXSYNC_INSTALL)
+  include(cmake/install.cmake)
+endif()
+
+if(NOT PROJECT_IS_TOP_LEVEL)
+  return()
+endif()
+
+include(cmake/development.cmake)
+enable_testing()
+
+if(TXSYNC_BUILD_EXAMPLES)
+  add_subdirectory(examples)
+endif()
+
+if(TXSYNC_BUILD_TESTS)
+  add_subdirectory(tests)
+endif()
+
+if(TXSYNC_BUILD_BENCHMARKS)
+  find_package(benchmark QUIET)
+  if(benchmark_FOUND)
+    add_subdirectory(bench)
+  else()
+    message(STATUS "txsync: skipping the benchmarks: Google Benchmark was not found")
+  endif()
+endif()

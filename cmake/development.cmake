@@ -1,0 +1,46 @@
+# Settings and functions for the project's own executables. Consumers never see this file.
+
+if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+
+set(TXSYNC_TEST_TIMEOUT 120 CACHE STRING "Seconds after which a test fails")
+
+# The tests start threads and expect them to overlap, so ctest gives each two processors.
+set(txsync_test_properties TIMEOUT ${TXSYNC_TEST_TIMEOUT} PROCESSORS 2)
+
+# Links a target to the library and turns the project's warnings on.
+function(txsync_configure_target target)
+  target_link_libraries(${target} PRIVATE txsync::txsync)
+  target_compile_options(${target} PRIVATE
+    -Wall -Wextra -Wpedantic -Wconversion -Wshadow $<$<BOOL:${TXSYNC_WERROR}>:-Werror>)
+endfunction()
+
+# Makes each .cpp file in `folder` a program, and a test that passes by exit code 0. A comment
+# `// flags: ...` in the file adds compile flags.
+function(txsync_add_programs folder)
+  cmake_path(ABSOLUTE_PATH folder)
+  cmake_path(GET folder FILENAME group)
+  file(GLOB sources CONFIGURE_DEPENDS "${folder}/*.cpp")
+  foreach(source IN LISTS sources)
+    cmake_path(GET source STEM name)
+    set(target ${group}_${name})
+    add_executable(${target} "${source}")
+    set_target_properties(${target} PROPERTIES OUTPUT_NAME ${name})
+    txsync_configure_target(${target})
+    target_include_directories(${target} PRIVATE "${CMAKE_CURRENT_SOURCE_DIR}")
+
+    set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS "${source}")
+    file(STRINGS "${source}" flags REGEX "^// flags:" LIMIT_COUNT 1)
+    string(REPLACE "// flags:" "" flags "${flags}")
+    separate_arguments(flags UNIX_COMMAND "${flags}")
+    target_compile_options(${target} PRIVATE ${flags})
+
+    add_test(NAME ${group}/${name} COMMAND ${target})
+    set_tests_properties(${group}/${name} PROPERTIES ${txsync_test_properties})
+  endforeach()
+endfunction()

@@ -1,0 +1,52 @@
+# Installs the headers, the CMake package and the pkg-config file, all relocatable.
+
+include(CMakePackageConfigHelpers)
+include(GNUInstallDirs)
+
+set(package_dir "${CMAKE_INSTALL_DATADIR}/cmake/txsync")
+set(pkg_config_dir "${CMAKE_INSTALL_DATADIR}/pkgconfig")
+
+# Installs a target as txsync::<target>. Each has a file of its own, so that the package can leave
+# out one whose dependencies the consumer lacks.
+function(txsync_install_component target)
+  install(TARGETS ${target} EXPORT ${target}-targets
+    INCLUDES DESTINATION "${CMAKE_INSTALL_INCLUDEDIR}")
+  install(EXPORT ${target}-targets NAMESPACE txsync:: DESTINATION "${package_dir}")
+endfunction()
+
+txsync_install_component(txsync)
+install(DIRECTORY include/txsync TYPE INCLUDE)
+install(FILES LICENSE TYPE DOC)
+
+configure_package_config_file(cmake/txsync-config.cmake.in txsync-config.cmake
+  INSTALL_DESTINATION "${package_dir}" NO_SET_AND_CHECK_MACRO)
+write_basic_package_version_file(txsync-config-version.cmake
+  COMPATIBILITY SameMinorVersion ARCH_INDEPENDENT)
+install(FILES
+  "${PROJECT_BINARY_DIR}/txsync-config.cmake"
+  "${PROJECT_BINARY_DIR}/txsync-config-version.cmake"
+  cmake/export_state.cmake
+  DESTINATION "${package_dir}")
+
+file(RELATIVE_PATH pc_includedir
+  "${CMAKE_INSTALL_FULL_DATADIR}/pkgconfig" "${CMAKE_INSTALL_FULL_INCLUDEDIR}")
+set(pc_libs -pthread)
+foreach(library IN LISTS CMAKE_DL_LIBS)
+  string(APPEND pc_libs " -l${library}")
+endforeach()
+
+# pkg-config prints `*` as `\*`, and `$(pkg-config --libs txsync)` hands that to the linker as a
+# pattern that matches nothing. So here the pattern travels in a file.
+if(txsync_link_option)
+  check_linker_flag(CXX
+    "-Wl,--export-dynamic-symbol-list=${PROJECT_SOURCE_DIR}/cmake/exported_symbols.list"
+    TXSYNC_LINKER_EXPORTS_LIST)
+  if(TXSYNC_LINKER_EXPORTS_LIST)
+    install(FILES cmake/exported_symbols.list DESTINATION "${CMAKE_INSTALL_DATADIR}/txsync")
+    string(APPEND pc_libs
+      " -Wl,--export-dynamic-symbol-list=\${pcfiledir}/../txsync/exported_symbols.list")
+  endif()
+endif()
+
+configure_file(cmake/txsync.pc.in txsync.pc @ONLY)
+install(FILES "${PROJECT_BINARY_DIR}/txsync.pc" DESTINATION "${pkg_config_dir}")
