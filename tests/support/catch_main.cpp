@@ -1,9 +1,3 @@
-// The main() of every Catch2 executable.
-#if TXSYNC_CATCH_VERSION >= 3
-#include <catch2/catch_session.hpp>
-#else
-#define CATCH_CONFIG_RUNNER
+// The main() of the Catch2 suites, for an installation of Catch2 2.13 that has none prebuilt.
+#define CATCH_CONFIG_MAIN
 #include <catch2/catch.hpp>
-#endif
-
-int main(int argc, char** argv) { return Catch::Session().run(argc, argv); }

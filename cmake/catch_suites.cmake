@@ -1,0 +1,37 @@
+# Test executables on Catch2 2.13 or 3. Include this from tests/, after find_package(Catch2).
+
+include("${Catch2_DIR}/Catch.cmake")
+
+if(TARGET Catch2::Catch2WithMain)
+  set(catch_main Catch2::Catch2WithMain)
+else()
+  set(catch_main catch_main)
+  add_library(catch_main STATIC support/catch_main.cpp)
+  target_link_libraries(catch_main PUBLIC Catch2::Catch2)
+  target_compile_options(catch_main PRIVATE -O0)
+endif()
+
+# Version 2 passes when a name selects no case, as one with a semicolon does once CMake has split it.
+if(Catch2_VERSION VERSION_LESS 3)
+  set(catch_arguments --warn NoTests)
+endif()
+
+# Builds the .cpp files under `folder` into the executable <folder>_tests, and registers each case
+# as the test <folder>/<case>. An empty folder gives no executable.
+function(txsync_add_suite folder)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS "${folder}/*.cpp")
+  if(NOT sources)
+    return()
+  endif()
+
+  set(target ${folder}_tests)
+  add_executable(${target} ${sources})
+  txsync_configure_target(${target})
+  target_link_libraries(${target} PRIVATE ${catch_main})
+  target_include_directories(${target} PRIVATE "${CMAKE_CURRENT_SOURCE_DIR}")
+  target_compile_definitions(${target} PRIVATE TXSYNC_CATCH_VERSION=${Catch2_VERSION_MAJOR})
+  target_precompile_headers(${target} PRIVATE support/catch.hpp <txsync/txsync.hpp>)
+
+  catch_discover_tests(${target} TEST_PREFIX "${folder}/" EXTRA_ARGS ${catch_arguments}
+    PROPERTIES ${txsync_test_properties})
+endfunction()
