@@ -1,0 +1,40 @@
+// A user's program. It needs the package's include path, language standard, threads and link
+// option.
+#include <txsync/txsync.hpp>
+
+#ifdef BOOST_CONFIG_HPP
+#error "txsync.hpp includes Boost"
+#endif
+
+#include <dlfcn.h>
+
+#include <cstdio>
+#include <cstdlib>
+#include <mutex>
+#include <thread>
+
+// Named like the library's process-wide state, so the link option must export it.
+[[gnu::visibility("default")]] int txsync_package_probe = 0;
+
+int main() {
+  txsync::cx_lock lock;
+  int counter = 0;
+  std::thread other([&] {
+    std::lock_guard held(lock);
+    ++counter;
+  });
+  lock.atomically([&](auto& tx) { tx.store(counter, tx.load(counter) + 1); });
+  other.join();
+  if (counter != 2) {
+    std::puts("an update was lost");
+    return EXIT_FAILURE;
+  }
+
+#if EXPECT_EXPORT
+  if (dlsym(RTLD_DEFAULT, "txsync_package_probe") != &txsync_package_probe) {
+    std::puts("the executable does not export txsync_*");
+    return EXIT_FAILURE;
+  }
+#endif
+  return EXIT_SUCCESS;
+}

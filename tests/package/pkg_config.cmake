@@ -1,0 +1,9 @@
+include("${CMAKE_CURRENT_LIST_DIR}/common.cmake")
+
+# Goes through a shell's command substitution, as users do: it keeps pkg-config's backslashes. That
+# cannot carry a space either, hence the relative path.
+file(RELATIVE_PATH search_path "${work_dir}" "${prefix}/share/pkgconfig")
+set(ENV{PKG_CONFIG_PATH} "${search_path}")
+run(sh -c [["$1" -std=c++20 "$2" "$3" -o consumer $("$4" --cflags --libs txsync)]] sh
+  "${compiler}" "-DEXPECT_EXPORT=${expect_export}" "${consumer_dir}/main.cpp" "${pkg_config}")
+run("${work_dir}/consumer")
