@@ -1,0 +1,91 @@
+# Merges the sources in `source_dir` that share compile flags, as `build_dir` has them. Each unit is
+# a folder under <build_dir>/units with merged.cpp, compile_flags.txt and sources.txt.
+cmake_minimum_required(VERSION 3.22)
+
+# Only these flags change what clang-tidy sees. The rest would split units for nothing.
+function(significant_flags command result)
+  string(REPLACE "-isystem " "-isystem" command "${command}")
+  separate_arguments(flags UNIX_COMMAND "${command}")
+  list(FILTER flags INCLUDE REGEX "^-(D|U|I|isystem|fno-exceptions|fno-rtti)")
+  list(FILTER flags EXCLUDE REGEX "^-I.*/(examples|include|tests)$")
+  set(${result} "${flags}" PARENT_SCOPE)
+endfunction()
+
+macro(add_to_unit source flags)
+  string(MD5 unit "${flags}")
+  list(APPEND units ${unit})
+  list(APPEND sources_${unit} "${source}")
+  set(flags_${unit} "${flags}")
+endmacro()
+
+# The #include lines of `source`, within their conditions.
+function(includes_of source result)
+  cmake_path(GET source PARENT_PATH folder)
+  file(STRINGS "${source}" directives REGEX "^# *(include|if|elif|else|endif)")
+  set(text "")
+  foreach(directive IN LISTS directives)
+    if(directive MATCHES "include \"([^\"]+)\"")
+      if(EXISTS "${folder}/${CMAKE_MATCH_1}")
+        set(directive "#include \"${folder}/${CMAKE_MATCH_1}\"")
+      endif()
+    endif()
+    string(APPEND text "${directive}\n")
+  endforeach()
+  set(${result} "${text}" PARENT_SCOPE)
+endfunction()
+
+# All headers come first. Then each source gets a namespace of its own, so that names such as main
+# do not collide, unless it reopens a namespace or replaces operator new.
+function(write_unit folder sources flags)
+  foreach(source IN LISTS sources)
+    set(include "#include \"${source}\"  // NOLINT(bugprone-suspicious-include)\n")
+    if(source MATCHES "\\.hpp$")
+      string(APPEND headers "${include}")
+      continue()
+    endif()
+    includes_of("${source}" includes)
+    string(APPEND headers "${includes}")
+    file(STRINGS "${source}" global_names REGEX "^(namespace [A-Za-z]|void\\* operator new)")
+    if(global_names)
+      string(APPEND unwrapped "${include}")
+    else()
+      string(MD5 name "${source}")
+      string(APPEND wrapped "namespace file_${name} {\n${include}}\n")
+    endif()
+  endforeach()
+  file(WRITE "${folder}/merged.cpp" "${headers}${wrapped}${unwrapped}")
+
+  list(PREPEND flags -xc++ -std=c++20 -w "-I${source_dir}/include" "-I${source_dir}/tests")
+  list(JOIN flags "\n" flags)
+  file(WRITE "${folder}/compile_flags.txt" "${flags}\n")
+  list(JOIN sources "\n" sources)
+  file(WRITE "${folder}/sources.txt" "${sources}\n")
+endfunction()
+
+file(GLOB_RECURSE remaining "${source_dir}/include/*.hpp"
+  "${source_dir}/bench/*.cpp" "${source_dir}/examples/*.cpp" "${source_dir}/tests/*.cpp")
+list(FILTER remaining EXCLUDE REGEX "/tests/compile_errors/")
+
+file(READ "${build_dir}/compile_commands.json" database)
+string(JSON entry_count LENGTH "${database}")
+math(EXPR last "${entry_count} - 1")
+foreach(index RANGE ${last})
+  string(JSON source GET "${database}" ${index} file)
+  if(source IN_LIST remaining)
+    list(REMOVE_ITEM remaining "${source}")
+    string(JSON command GET "${database}" ${index} command)
+    significant_flags("${command}" flags)
+    add_to_unit("${source}" "${flags}")
+  endif()
+endforeach()
+
+# The library's headers, and sources that this build does not compile.
+foreach(source IN LISTS remaining)
+  add_to_unit("${source}" "")
+endforeach()
+
+file(REMOVE_RECURSE "${build_dir}/units")
+list(REMOVE_DUPLICATES units)
+foreach(unit IN LISTS units)
+  write_unit("${build_dir}/units/${unit}" "${sources_${unit}}" "${flags_${unit}}")
+endforeach()
