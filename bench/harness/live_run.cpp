@@ -1,0 +1,135 @@
+#include "harness/live_run.hpp"
+
+#include <stdexcept>
+#include <utility>
+
+#include "harness/registry.hpp"
+
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
+
+namespace bench {
+namespace {
+
+/// Operations between two looks at the phase: enough to hide the virtual call.
+constexpr unsigned batch = 64;
+
+std::unique_ptr<trial> make_trial(const run_spec& spec) {
+  const subject& chosen = find_subject(spec.subject);
+  if (!chosen.available()) {
+    throw std::invalid_argument(chosen.name + " is missing: " + chosen.why_missing);
+  }
+#ifdef __GLIBC__
+  // Merges the previous run's freed nodes, whose order would otherwise decide this run's layout.
+  malloc_trim(0);
+#endif
+  return chosen.trials.at(find_workload(spec.workload).name)(spec.how);
+}
+
+}  // namespace
+
+live_run::live_run(run_spec spec)
+    : spec_(std::move(spec)), trial_(make_trial(spec_)), progress_(spec_.how.threads) {
+  try {
+    start_threads();
+  } catch (const std::exception& error) {
+    stop_threads();
+    throw std::runtime_error("cannot start " + std::to_string(spec_.how.all_threads()) +
+                             " threads: " + error.what());
+  }
+}
+
+live_run::~live_run() { stop_threads(); }
+
+sample live_run::observe(std::chrono::milliseconds length) const {
+  using clock = std::chrono::steady_clock;
+  const auto start = clock::now();
+  const std::uint64_t before = operations_so_far();
+  sample seen;
+  while (seen.operations == 0) {
+    std::this_thread::sleep_for(length);
+    seen.operations = operations_so_far() - before;
+  }
+  seen.seconds = std::chrono::duration<double>(clock::now() - start).count();
+  return seen;
+}
+
+void live_run::finish() {
+  stop_threads();
+  try {
+    trial_->check();
+  } catch (const check_failure& failure) {
+    throw check_failure("CHECK FAILED: " + spec_.subject + " on " + spec_.workload + " with " +
+                        std::to_string(spec_.how.threads) + " thread(s): " + failure.what());
+  }
+}
+
+void live_run::start_threads() {
+  for (unsigned thread = 0; thread < spec_.how.all_threads(); ++thread) {
+    const auto role = thread < spec_.how.threads ? &live_run::work : &live_run::work_once_and_sleep;
+    threads_.emplace_back(
+        [this, role, thread] { trial_->host_thread([&] { (this->*role)(thread); }); });
+  }
+  {
+    std::unique_lock held(mutex_);
+    thread_arrived_.wait(held, [this] { return arrived_ == threads_.size(); });
+  }
+  enter(phase::working);
+}
+
+void live_run::stop_threads() {
+  enter(phase::stopping);
+  for (std::thread& thread : threads_) {
+    thread.join();
+  }
+  threads_.clear();
+}
+
+void live_run::work(unsigned thread) {
+  arrive_and_await(phase::working);
+  std::uint64_t done = 0;
+  while (phase_.load(std::memory_order_relaxed) == phase::working) {
+    trial_->run(thread, batch);
+    done += batch;
+    progress_[thread].operations.store(done, std::memory_order_relaxed);
+  }
+}
+
+void live_run::work_once_and_sleep(unsigned thread) {
+  trial_->run(thread, 1);
+  arrive_and_await(phase::stopping);
+}
+
+void live_run::arrive_and_await(phase awaited) {
+  std::unique_lock held(mutex_);
+  ++arrived_;
+  thread_arrived_.notify_one();
+  phase_changed_.wait(held, [&] { return phase_.load() >= awaited; });
+}
+
+void live_run::enter(phase next) {
+  {
+    const std::lock_guard held(mutex_);
+    phase_.store(next);
+  }
+  phase_changed_.notify_all();
+}
+
+std::uint64_t live_run::operations_so_far() const {
+  std::uint64_t total = 0;
+  for (const progress& of_thread : progress_) {
+    total += of_thread.operations.load(std::memory_order_relaxed);
+  }
+  return total;
+}
+
+sample measure(const run_spec& spec, std::chrono::milliseconds length) {
+  live_run run(spec);
+  static_cast<void>(run.observe(warm_up));
+  const sample seen = run.observe(length);
+  run.finish();
+  return seen;
+}
+
+}  // namespace bench

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <stdexcept>
+#include <string>
+
+namespace bench {
+
+/// One workload's data under one subject's lock, with both types erased.
+class trial {
+ public:
+  trial() = default;
+  trial(const trial&) = delete;
+  trial& operator=(const trial&) = delete;
+  virtual ~trial() = default;
+
+  /// Calls `thread_main` between whatever set-up and tear-down the subject needs for a thread.
+  virtual void host_thread(const std::function<void()>& thread_main) = 0;
+
+  /// Performs `operations` operations for the thread with this index, from inside `host_thread`.
+  virtual void run(unsigned thread, unsigned operations) = 0;
+
+  /// Once every thread has stopped: throws `check_failure` unless the data fits the operations.
+  virtual void check() const = 0;
+};
+
+class check_failure : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
+
+inline void check_that(bool holds, const char* problem) {
+  if (!holds) {
+    throw check_failure(problem);
+  }
+}
+
+inline void check_equal(const char* what, std::uint64_t actual, std::uint64_t expected) {
+  if (actual != expected) {
+    throw check_failure(std::string(what) + " is " + std::to_string(actual) + ", expected " +
+                        std::to_string(expected));
+  }
+}
+
+}  // namespace bench

@@ -1,0 +1,15 @@
+#pragma once
+
+#include <cstdint>
+
+namespace bench {
+
+/// A thread's state in a workload that makes no random choices.
+struct counting_worker {
+  explicit counting_worker(unsigned thread) : index(thread) {}
+
+  unsigned index;
+  std::uint64_t operations = 0;
+};
+
+}  // namespace bench
