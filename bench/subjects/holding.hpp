@@ -1,0 +1,36 @@
+#pragma once
+
+#include <mutex>
+#include <shared_mutex>
+
+#include "harness/plain_handle.hpp"
+
+namespace bench {
+
+/// A subject that holds `Lock` around plain code: through `ReadGuard` for lookups, else
+/// exclusively.
+template <class Lock, class ReadGuard = std::lock_guard<Lock>>
+class holding {
+ public:
+  template <class Body>
+  auto read(Body body) {
+    const ReadGuard held(lock_);
+    plain_handle plain;
+    return body(plain);
+  }
+
+  template <class Body>
+  auto write(Body body) {
+    const std::lock_guard held(lock_);
+    plain_handle plain;
+    return body(plain);
+  }
+
+ private:
+  Lock lock_;
+};
+
+template <class Lock>
+using holding_shared = holding<Lock, std::shared_lock<Lock>>;
+
+}  // namespace bench

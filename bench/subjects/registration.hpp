@@ -1,0 +1,98 @@
+// The one header that a source file of subjects needs, in this directory or outside the project.
+//
+// A subject is a default-constructible class that owns the lock and has:
+//
+//     write(body)    runs `body(handle)` atomically and returns its result
+//     read(body)     the same, for a body that only loads
+//     thread_scope   optional: a type of which each thread holds one object while it takes part
+//
+// The handle has the members of `plain_handle`. One object at namespace scope registers a subject:
+//
+//     const bench::registration<my_subject> mine("my_name", bench::side::peer);
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <vector>
+
+#include "harness/registry.hpp"
+#include "harness/settings.hpp"
+#include "harness/trial.hpp"
+#include "workloads/all.hpp"
+
+namespace bench {
+
+template <class Subject, class Workload>
+class trial_of final : public trial {
+ public:
+  explicit trial_of(const settings& how) : workload_(how) {
+    for (unsigned thread = 0; thread < how.all_threads(); ++thread) {
+      slots_.push_back(slot{worker(thread)});
+    }
+  }
+
+  static std::unique_ptr<trial> make(const settings& how) {
+    return std::make_unique<trial_of>(how);
+  }
+
+  void host_thread(const std::function<void()>& thread_main) override {
+    if constexpr (requires { typename Subject::thread_scope; }) {
+      [[maybe_unused]] const typename Subject::thread_scope scope{};
+      thread_main();
+    } else {
+      thread_main();
+    }
+  }
+
+  void run(unsigned thread, unsigned operations) override {
+    // A local copy can live in registers across the lock's barriers.
+    worker self = slots_[thread].state;
+    for (unsigned done = 0; done < operations; ++done) {
+      workload_.step(subject_, self);
+    }
+    slots_[thread].state = self;
+  }
+
+  void check() const override {
+    std::vector<worker> workers;
+    workers.reserve(slots_.size());
+    for (const slot& each : slots_) {
+      workers.push_back(each.state);
+    }
+    workload_.check(workers);
+  }
+
+ private:
+  using worker = typename Workload::worker;
+
+  struct alignas(separation) slot {
+    worker state;
+  };
+
+  // The lock shares a cache line neither with the data nor with the harness, whatever its size.
+  alignas(separation) std::vector<slot> slots_;
+  alignas(separation) Subject subject_;
+  alignas(separation) Workload workload_;
+};
+
+/// Registers `Subject` for every workload.
+template <class Subject>
+class registration {
+ public:
+  registration(const char* name, side team) noexcept { add(name, team, all_workloads{}); }
+
+ private:
+  template <class... Workloads>
+  static void add(const char* name, side team, workload_list<Workloads...> /*all*/) {
+    add_subject({name, team, {{Workloads::name, &trial_of<Subject, Workloads>::make}...}});
+  }
+};
+
+/// Registers a peer that this build lacks, so that the programs can say why they skip it.
+struct missing_peer {
+  missing_peer(const char* name, const char* why) noexcept {
+    add_subject({.name = name, .why_missing = why});
+  }
+};
+
+}  // namespace bench
