@@ -1,0 +1,21 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "harness/settings.hpp"
+#include "ratios/rounds.hpp"
+
+namespace bench {
+
+/// txsync against `std::mutex` and the best peer, on the workloads whose name contains `filter`.
+void report_summary(const settings& how, const method& timing, const std::string& filter);
+
+/// Each target whose title contains `filter`, with its floor, goal, measured ratio and verdict.
+void report_floors(const method& timing, const std::string& filter);
+
+/// The first of `names` against each of the others, on each of `work`.
+void report_comparison(const std::vector<std::string>& names, const std::vector<std::string>& work,
+                       const settings& how, const method& timing);
+
+}  // namespace bench

@@ -1,0 +1,100 @@
+#include "ratios/targets.hpp"
+
+namespace bench {
+namespace {
+
+using names = std::vector<std::string>;
+
+/// Our own subject and workload under other settings.
+struct itself {
+  const char* label;
+  settings how;
+};
+
+struct row {
+  names ours;
+  names work;
+  std::vector<unsigned> threads{2};
+  unsigned write_percent = settings{}.write_percent;
+  unsigned sleepers = 0;
+  /// A row has either `against`, of which the best counts, or `against_itself`.
+  names against{};
+  std::optional<itself> against_itself{};
+  double floor;
+  std::optional<double> goal{};
+};
+
+std::vector<row> rows() {
+  const names guard{"cx_lock:lock_guard"};
+  const names shared{"cx_lock:shared_lock"};
+  const names cx{"cx_lock"};
+  const names tml{"tml_lock"};
+  const names htm{"htm_lock"};
+  const names speculating{"tml_lock", "htm_lock"};
+  const names fixed_backends{"htm_lock", "tml_lock", "mutex_lock"};
+  const names every_backend{"cx_lock", "htm_lock", "tml_lock", "mutex_lock"};
+  const names mutex{"std::mutex"};
+  const names shared_mutex{"std::shared_mutex"};
+  const names spinlock{"spinlock"};
+  const names libitm{"libitm"};
+  const names all_five{"list", "rbtree", "counter", "apart", "busy"};
+  const itself two_threads{"itself, 2 threads", {.threads = 2}};
+  const itself none_asleep{"itself, none asleep", {.threads = 1}};
+
+  // clang-format off
+  return {
+      {.ours = guard, .work = {"counter"}, .threads = {1}, .against = mutex, .floor = 1.3, .goal = 2},
+      {.ours = guard, .work = {"counter"}, .against = mutex, .floor = 1, .goal = 4},
+      {.ours = guard, .work = {"rbtree"}, .against = spinlock, .floor = 0.5, .goal = 0.95},
+      {.ours = shared, .work = {"rbtree"}, .write_percent = 0, .against = shared_mutex, .floor = 1.3, .goal = 1.8},
+      {.ours = shared, .work = {"rbtree"}, .against = shared_mutex, .floor = 2, .goal = 6},
+      {.ours = tml, .work = {"list", "rbtree"}, .threads = {1}, .against = mutex, .floor = 0.7, .goal = 0.95},
+      {.ours = tml, .work = {"counter"}, .threads = {1}, .against = mutex, .floor = 0.6, .goal = 0.95},
+      {.ours = tml, .work = {"rbtree"}, .write_percent = 1, .against = spinlock, .floor = 1.3, .goal = 1.8},
+      {.ours = tml, .work = {"list"}, .against = libitm, .floor = 2.5, .goal = 6},
+      {.ours = tml, .work = {"rbtree"}, .against = libitm, .floor = 1.6, .goal = 3.2},
+      {.ours = htm, .work = {"list"}, .against = libitm, .floor = 1.1, .goal = 2},
+      {.ours = htm, .work = {"rbtree"}, .against = libitm, .floor = 1.3, .goal = 2.5},
+      {.ours = htm, .work = {"apart"}, .against = libitm, .floor = 2, .goal = 7},
+      {.ours = htm, .work = {"busy"}, .against = spinlock, .floor = 1.5, .goal = 1.9},
+      {.ours = speculating, .work = {"counter"}, .against = mutex, .floor = 0.5, .goal = 1.8},
+      {.ours = speculating, .work = {"rbtree"}, .threads = {8}, .against_itself = two_threads, .floor = 0.3, .goal = 0.7},
+      {.ours = cx, .work = all_five, .threads = {1, 2, 8}, .against = fixed_backends, .floor = 0.7, .goal = 0.95},
+      {.ours = cx, .work = all_five, .threads = {1, 2, 8}, .against = mutex, .floor = 0.7, .goal = 1},
+      {.ours = every_backend, .work = {"counter", "rbtree"}, .threads = {1}, .sleepers = 1000, .against_itself = none_asleep, .floor = 0.5},
+  };
+  // clang-format on
+}
+
+target make_target(const row& source, const run_spec& ours) {
+  target made{ours, {}, {}, source.floor, source.goal};
+  if (source.against_itself) {
+    made.rivals.push_back({ours.subject, ours.workload, source.against_itself->how});
+    made.against = source.against_itself->label;
+  }
+  for (const std::string& rival : source.against) {
+    made.rivals.push_back({rival, ours.workload, ours.how});
+    made.against =
+        source.against.size() == 1 ? rival : "best of " + std::to_string(source.against.size());
+  }
+  return made;
+}
+
+}  // namespace
+
+std::vector<target> all_targets() {
+  std::vector<target> targets;
+  for (const row& source : rows()) {
+    for (const std::string& ours : source.ours) {
+      for (const std::string& work : source.work) {
+        for (const unsigned threads : source.threads) {
+          const settings how{threads, source.sleepers, source.write_percent};
+          targets.push_back(make_target(source, {ours, work, how}));
+        }
+      }
+    }
+  }
+  return targets;
+}
+
+}  // namespace bench
