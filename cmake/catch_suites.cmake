@@ -2,6 +2,8 @@
 
 include("${Catch2_DIR}/Catch.cmake")
 
+option(TXSYNC_BATCH_TESTS "Compile the files of a Catch2 suite in batches" ON)
+
 if(TARGET Catch2::Catch2WithMain)
   set(catch_main Catch2::Catch2WithMain)
 else()
@@ -11,13 +13,16 @@ else()
   target_compile_options(catch_main PRIVATE -O0)
 endif()
 
-# Version 2 passes when a name selects no case, as one with a semicolon does once CMake has split it.
+# Version 2 passes when a name selects no case, as happens once CMake splits one at a semicolon.
 if(Catch2_VERSION VERSION_LESS 3)
   set(catch_arguments --warn NoTests)
 endif()
 
 # Builds the .cpp files under `folder` into the executable <folder>_tests, and registers each case
 # as the test <folder>/<case>. An empty folder gives no executable.
+#
+# The files are compiled in batches, which instantiate the library's templates once each. So a file
+# keeps its names in a namespace of its own.
 function(txsync_add_suite folder)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS "${folder}/*.cpp")
   if(NOT sources)
@@ -27,6 +32,7 @@ function(txsync_add_suite folder)
   set(target ${folder}_tests)
   add_executable(${target} ${sources})
   txsync_configure_target(${target})
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ${TXSYNC_BATCH_TESTS} UNITY_BUILD_BATCH_SIZE 8)
   target_link_libraries(${target} PRIVATE ${catch_main})
   target_include_directories(${target} PRIVATE "${CMAKE_CURRENT_SOURCE_DIR}")
   target_compile_definitions(${target} PRIVATE TXSYNC_CATCH_VERSION=${Catch2_VERSION_MAJOR})

@@ -34,8 +34,8 @@ function(includes_of source result)
   set(${result} "${text}" PARENT_SCOPE)
 endfunction()
 
-# All headers come first. Then each source gets a namespace of its own, so that names such as main
-# do not collide, unless it reopens a namespace or replaces operator new.
+# All headers come first. Then each source gets a namespace of its own, so that its names do not
+# collide. One that reopens a namespace or replaces operator new only has its main renamed.
 function(write_unit folder sources flags)
   foreach(source IN LISTS sources)
     set(include "#include \"${source}\"  // NOLINT(bugprone-suspicious-include)\n")
@@ -46,10 +46,10 @@ function(write_unit folder sources flags)
     includes_of("${source}" includes)
     string(APPEND headers "${includes}")
     file(STRINGS "${source}" global_names REGEX "^(namespace [A-Za-z]|void\\* operator new)")
+    string(MD5 name "${source}")
     if(global_names)
-      string(APPEND unwrapped "${include}")
+      string(APPEND unwrapped "#define main main_${name}  // NOLINT\n${include}#undef main\n")
     else()
-      string(MD5 name "${source}")
       string(APPEND wrapped "namespace file_${name} {\n${include}}\n")
     endif()
   endforeach()

@@ -1,4 +1,5 @@
-# Each .cpp file here must fail to compile with one error, holding the text of its `// expect:` line.
+# Each .cpp file here must fail to compile with one error, which has the text of its
+# `// expect:` line.
 file(GLOB cases CONFIGURE_DEPENDS *.cpp)
 foreach(case IN LISTS cases)
   cmake_path(GET case STEM name)

@@ -1,5 +1,4 @@
-// A user's program. It needs the package's include path, language standard, threads and link
-// option.
+// A user's program. It needs the package's include path, standard, threads and link option.
 #include <txsync/txsync.hpp>
 
 #ifdef BOOST_CONFIG_HPP
