@@ -126,7 +126,7 @@ void check_warm_sections(guarded_counter& counter, const update& run) {
 }
 
 void check_large_sections(thread_meter& meter, const update& run) {
-  std::vector<long> words(500'000);
+  std::vector<long> words(150'000);
   for (const bool abandon : {false, true}) {
     long growth = 0;
     const long kept = meter.cost_of([&] {

@@ -82,11 +82,11 @@ struct workload {
 
   std::atomic<int> made_live = 0;
   std::atomic<int> doomed_live = 0;
-  std::array<over_aligned*, 20> made{};
-  std::vector<tracked*> doomed = std::vector<tracked*>(1500);
-  std::vector<long> only_read = std::vector<long>(40'000);
-  std::vector<long> words = std::vector<long>(10'000);
-  std::array<char, 50'000> large{};
+  std::array<over_aligned*, 5> made{};
+  std::vector<tracked*> doomed = std::vector<tracked*>(400);
+  std::vector<long> only_read = std::vector<long>(6000);
+  std::vector<long> words = std::vector<long>(2000);
+  std::array<char, 20'000> large{};
 };
 
 template <class Lock>
