@@ -12,8 +12,9 @@ namespace {
 // Tuned for throughput: a long backoff lets one thread run on with the data in its cache.
 using tuned_spinlock = spinlock<4096, 65536>;
 
-const registration<holding<std::mutex>> exclusive("std::mutex", side::peer);
-const registration<holding_shared<std::shared_mutex>> shared("std::shared_mutex", side::peer);
+const registration<holding<std::mutex>> std_mutex("std::mutex", side::peer);
+const registration<holding_shared<std::shared_mutex>> std_shared_mutex("std::shared_mutex",
+                                                                       side::peer);
 const registration<holding<tuned_spinlock>> spinning("spinlock", side::peer);
 
 }  // namespace
