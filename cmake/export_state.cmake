@@ -1,4 +1,4 @@
-# txsync keeps its process-wide state in inline variables named txsync_*. An ELF executable has to
+# txsync keeps its process-wide state in variables named txsync_state_*. An ELF executable has to
 # export them, or a plugin that it loads would get a second copy.
 
 include(CheckLinkerFlag)
@@ -7,7 +7,7 @@ include(CheckLinkerFlag)
 function(txsync_export_state_option result)
   set(${result} "" PARENT_SCOPE)
   if(CMAKE_EXECUTABLE_FORMAT STREQUAL "ELF")
-    set(option "-Wl,--export-dynamic-symbol=txsync_*")
+    set(option "-Wl,--export-dynamic-symbol=*txsync_state*")
     check_linker_flag(CXX "${option}" TXSYNC_LINKER_EXPORTS_PATTERN)
     if(TXSYNC_LINKER_EXPORTS_PATTERN)
       set(${result} "${option}" PARENT_SCOPE)

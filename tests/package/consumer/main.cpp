@@ -13,7 +13,7 @@
 #include <thread>
 
 // Named like the library's process-wide state, so the link option must export it.
-[[gnu::visibility("default")]] int txsync_package_probe = 0;
+[[gnu::visibility("default")]] int txsync_state_probe = 0;
 
 int main() {
   txsync::cx_lock lock;
@@ -30,8 +30,8 @@ int main() {
   }
 
 #if EXPECT_EXPORT
-  if (dlsym(RTLD_DEFAULT, "txsync_package_probe") != &txsync_package_probe) {
-    std::puts("the executable does not export txsync_*");
+  if (dlsym(RTLD_DEFAULT, "txsync_state_probe") != &txsync_state_probe) {
+    std::puts("the executable does not export txsync_state_*");
     return EXIT_FAILURE;
   }
 #endif

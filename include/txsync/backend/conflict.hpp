@@ -1,0 +1,143 @@
+// Settles a conflict over a stripe, at the access that causes it.
+//
+// The contention policy compares the asker with everybody in its way. If it beats them all, it
+// dooms them and waits for their rollback; otherwise it restarts. Either way it first waits a
+// moment, since most rivals finish sooner than a restart would. The policy affects only who
+// restarts, never who may touch what, so a bad one is slow and no more.
+#pragma once
+
+#include <txsync/backend/stripes.hpp>
+#include <txsync/core/upgrade.hpp>
+#include <txsync/policy/contention.hpp>
+
+namespace txsync::detail {
+
+using judge = bool (*)(const contention::contender&, const contention::contender&) noexcept;
+
+class conflict {
+ public:
+  /// Who is in the way.
+  enum class kind { writer, readers };
+
+  conflict(context& self, std::size_t stripe, bool to_write, judge wins, source_site where) noexcept
+      : self_(self),
+        own_(*self.speculating),
+        lock_(*self.outermost->lock),
+        stripe_(stripe),
+        to_write_(to_write),
+        wins_(wins),
+        where_(where) {}
+
+  /// Returns true when nobody is in the way, and false if the section has become the lock's owner
+  /// instead. May restart it. Its time limits run on from one call to the next.
+  [[gnu::noinline]] bool outlast(kind blockers) {
+    own_.birth.store(birth_of(*self_.outermost), relaxed);
+    for (nanos time = platform::now();; time = platform::spin_until(0)) {
+      heed_summons(self_, where_);
+      seat* rival = find_rival(blockers, [](seat&) { return true; });
+      if (!rival && (blockers == kind::readers || writer_of(stripe_).load(relaxed) == 0)) {
+        return true;
+      }
+      const nanos waited = time - start_;
+      if (!rival) {
+        // A section of another lock has the stripe by chance: neither doom it nor wait for it.
+        if (waited < stall_time || !written_by_stranger()) continue;
+        if (!try_upgrade(self_)) restart_as_owner(self_, restart_reason::conflict, where_);
+        return false;
+      }
+      if (seat* winner = find_rival(blockers, [&](seat& each) { return !beats(each); })) {
+        if (waited >= stall_time) lose_to(*winner);
+      } else if (waited >= doom_time) {
+        doom_all(blockers);
+        if (waited < spin_limit) continue;
+        // Newcomers may take the stripe each time it is free; they cannot pass the lock's owner.
+        if (++sleeps_ > most_sleeps && try_upgrade(self_)) return false;
+        sleep_on(*rival, blockers);
+      }
+    }
+  }
+
+ private:
+  static constexpr nanos doom_time = 600;
+  static constexpr nanos stall_time = 3'000;
+  static constexpr unsigned most_sleeps = 8;
+
+  template <class Visit>
+  seat* find_rival(kind blockers, const Visit& visit) const noexcept {
+    if (blockers == kind::readers) return find_reader(lock_, own_, stripe_, visit);
+    const std::uint16_t name = writer_of(stripe_).load(seq_cst);
+    if (name == 0) return nullptr;
+    return seats().find(lane_of_writer(name), [&](seat& each) {
+      return &each != &own_ && writer_name(each) == name &&
+             presence::is_in(each.presence.load(seq_cst), &lock_) && visit(each);
+    });
+  }
+
+  /// Looks twice, so as not to mistake a rival that is just leaving for a stranger.
+  [[nodiscard]] bool written_by_stranger() const noexcept {
+    const std::uint16_t name = writer_of(stripe_).load(seq_cst);
+    return name != 0 && !find_rival(kind::writer, [](seat&) { return true; }) &&
+           writer_of(stripe_).load(seq_cst) == name;
+  }
+
+  [[nodiscard]] const atomic<std::uint8_t>& mark_of(const seat& rival) const noexcept {
+    return rival.table.load(acquire)->marks[stripe_];
+  }
+
+  [[nodiscard]] bool beats(const seat& rival) const noexcept {
+    const nanos own_birth = own_.birth.load(relaxed);
+    const nanos rival_birth = rival.birth.load(relaxed);
+    const bool older =
+        own_birth != rival_birth ? own_birth < rival_birth : own_.number < rival.number;
+    const auto describe = [](const seat& side, bool is_older, bool writes) {
+      return contention::contender{side.size.load(relaxed), side.earlier_work.load(relaxed),
+                                   is_older ? 0U : 1U, side.priority.load(relaxed), writes};
+    };
+    return wins_(describe(own_, older, to_write_),
+                 describe(rival, !older, mark_of(rival).load(relaxed) == mark::written));
+  }
+
+  /// Judges each rival again, since it may be in another section by now.
+  void doom_all(kind blockers) const noexcept {
+    find_rival(blockers, [&](seat& each) {
+      if ((each.presence.load(relaxed) & presence::doomed) == 0 && beats(each)) {
+        each.wanted.store(demand_for(stripe_, to_write_), relaxed);
+        each.summon(&lock_, presence::doomed);
+      }
+      return false;
+    });
+  }
+
+  [[noreturn]] void lose_to(seat& winner) const {
+    restart(self_, {.target = self_.top,
+                    .reason = restart_reason::conflict,
+                    .where = where_,
+                    .winner = &winner,
+                    .winner_mark = &mark_of(winner)});
+  }
+
+  void sleep_on(seat& rival, kind blockers) const {
+    bool out_of_patience = false;
+    {
+      const revocable_wait wait(self_, lock_);
+      alarm(rival.watchers, &rival, wait.limit()).sleep_unless([&] {
+        return (rival.presence.load(relaxed) & presence::doomed) == 0 ||
+               !find_rival(blockers, [&](seat& each) { return &each == &rival; });
+      });
+      out_of_patience = platform::now() >= wait.limit().deadline;
+    }
+    if (out_of_patience) give_way(self_, nullptr, where_);
+  }
+
+  context& self_;
+  seat& own_;
+  lock_word& lock_;
+  std::size_t stripe_;
+  bool to_write_;
+  judge wins_;
+  source_site where_;
+  nanos start_ = platform::now();
+  unsigned sleeps_ = 0;
+};
+
+}  // namespace txsync::detail

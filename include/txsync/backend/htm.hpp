@@ -1,0 +1,203 @@
+// MetaTM in software. After Rossbach et al., "TxLinux", SOSP 2007, and Ramadan et al.,
+// "MetaTM/TxLinux", ISCA 2007: stores in place with an undo log, and eager conflict detection.
+// stripes.hpp has the protocol's invariants, and conflict.hpp says who wins.
+//
+// Progress: sections that touch different stripes write no common cache line. One that keeps
+// losing takes the lock for itself after `most_losses`.
+#pragma once
+
+#include <txsync/backend/conflict.hpp>
+#include <txsync/backend/interface.hpp>
+#include <txsync/core/phases.hpp>
+
+namespace txsync {
+namespace backend {
+/// For writers that mostly touch different data. Takes every kind of policy.
+template <class... Policies>
+struct htm {};
+}  // namespace backend
+
+namespace detail {
+
+[[gnu::always_inline]] inline bool try_read_stripe(context& self, atomic<std::uint8_t>& own_mark,
+                                                   std::size_t stripe) noexcept {
+  own_mark.exchange(mark::read, seq_cst);
+  if (writer_of(stripe).load(seq_cst) != 0) [[unlikely]] {
+    own_mark.store(mark::none, release);
+    self.speculating->notify_watchers();
+    return false;
+  }
+  note_claim(self, stripe, mark::none, mark::read);
+  return true;
+}
+
+[[gnu::always_inline]] inline bool try_write_stripe(context& self, atomic<std::uint8_t>& own_mark,
+                                                    std::size_t stripe) noexcept {
+  std::uint16_t nobody = 0;
+  if (!writer_of(stripe).compare_exchange_strong(nobody, writer_name(*self.speculating), seq_cst)) {
+    return false;
+  }
+  note_claim(self, stripe, own_mark.load(relaxed), mark::written);
+  own_mark.store(mark::written, relaxed);
+  return true;
+}
+
+/// Claims a stripe that somebody else writes. False if the section owns the lock instead.
+[[gnu::noinline]] inline bool contest_stripe(context& self, std::size_t stripe, bool to_write,
+                                             judge wins, source_site where) {
+  atomic<std::uint8_t>& own_mark = own_marks(*self.speculating)[stripe];
+  for (conflict dispute(self, stripe, to_write, wins, where);
+       dispute.outlast(conflict::kind::writer);) {
+    if (to_write ? try_write_stripe(self, own_mark, stripe)
+                 : try_read_stripe(self, own_mark, stripe)) {
+      return true;
+    }
+  }
+  return false;
+}
+
+/// Tells rivals what contention policies need to know of the attempt that is about to begin.
+[[gnu::always_inline]] inline void describe_attempt(const history& past, seat& own) noexcept {
+  own.earlier_work.store(past.earlier_work, relaxed);
+  own.birth.store(past.birth, relaxed);
+}
+
+template <class Contention, unsigned Shift>
+class htm_machine {
+  static bool wins(const contention::contender& asker,
+                   const contention::contender& holder) noexcept {
+    return Contention::wins(asker, holder);
+  }
+
+  /// Calls `visit(stripe, own mark)` for each stripe of `wanted`, until it returns false.
+  template <class Visit>
+  [[gnu::always_inline]] static void for_each_stripe(context& self, access wanted,
+                                                     const Visit& visit) {
+    atomic<std::uint8_t>* marks = own_marks(*self.speculating);
+    const lock_word* lock = self.outermost->lock;
+    const unsigned shift = platform::block_shift(Shift);
+    const std::uintptr_t last = (address_of(wanted.place) + wanted.size - 1) >> shift;
+    for (std::uintptr_t block = address_of(wanted.place) >> shift; block <= last; ++block) {
+      const std::size_t stripe = stripe_of(block, lock);
+      if (!visit(stripe, marks[stripe])) return;
+    }
+  }
+
+  static void prepare(frame& section, seat& own) {
+    // Sequentially consistent, so that a writer that misses the table has been seen by its reader.
+    if (!own.table.load(relaxed)) own.table.store(platform::make_immortal<mark_table>(), seq_cst);
+    describe_attempt(section.past(), own);
+  }
+
+  static void before_load(context& self, access wanted, source_site where) {
+    for_each_stripe(self, wanted, [&](std::size_t stripe, atomic<std::uint8_t>& own_mark) {
+      if (own_mark.load(relaxed) != mark::none) return true;
+      reserve(self, self.claims, 1);
+      return try_read_stripe(self, own_mark, stripe) ||
+             contest_stripe(self, stripe, false, wins, where);
+    });
+  }
+
+  static void before_store(context& self, access wanted, source_site where) {
+    seat& own = *self.speculating;
+    if ((own.presence.load(relaxed) & presence::stored) == 0) admit_stores(self, where);
+    if (wanted.size == 0) return;
+    for_each_stripe(self, wanted, [&](std::size_t stripe, atomic<std::uint8_t>& own_mark) {
+      if (own_mark.load(relaxed) == mark::written) return true;
+      reserve(self, self.claims, 1);
+      if (!try_write_stripe(self, own_mark, stripe) &&
+          !contest_stripe(self, stripe, true, wins, where)) {
+        return false;
+      }
+      return !find_reader(*self.outermost->lock, own, stripe, [](seat&) { return true; }) ||
+             conflict(self, stripe, true, wins, where).outlast(conflict::kind::readers);
+    });
+  }
+
+  static void release_early(context& self, access wanted) noexcept {
+    for_each_stripe(self, wanted, [](std::size_t /*stripe*/, atomic<std::uint8_t>& own_mark) {
+      if (own_mark.load(relaxed) == mark::read) own_mark.store(mark::none, release);
+      return true;
+    });
+    self.speculating->notify_watchers();
+  }
+
+  /// The barrier for a stripe that is new to a calm section. False if there is more to do.
+  [[gnu::noinline]] static bool try_read_new_stripe(context& self, atomic<std::uint8_t>& own_mark,
+                                                    std::size_t stripe) noexcept {
+    return self.claims.has_room(1) && try_read_stripe(self, own_mark, stripe);
+  }
+
+ public:
+  static constexpr protocol mode{.stores_side_by_side = true,
+                                 .prepare = prepare,
+                                 .before_load = before_load,
+                                 .before_store = before_store,
+                                 .answer_doom = answer_doom,
+                                 .release_claims = release_stripes,
+                                 .release_early = release_early};
+
+  [[gnu::always_inline]] static bool try_begin(frame& section, std::uint64_t seen) noexcept {
+    return try_begin_speculating(section, seen, mode, [&](seat& own) {
+      describe_attempt({}, own);
+      return own.table.load(relaxed) != nullptr;
+    });
+  }
+
+  class barrier_type : public barrier {
+   public:
+    [[gnu::always_inline]] explicit barrier_type(frame& open) noexcept : barrier(open, &mode) {
+      const context& self = *open.owner;
+      if (self.speculating && self.mode == &mode) {
+        marks_ = own_marks(*self.speculating);
+        lock_ = self.outermost->lock;
+      }
+    }
+
+    [[gnu::always_inline]] void before_loads(source_site where, std::same_as<access> auto... each) {
+      const bool quick = calm(presence::stored);
+      if ((quick && ... && try_load(each))) [[likely]] {
+        return;
+      }
+      if (!unchecked()) (check_load(each, where), ...);
+    }
+
+    [[gnu::always_inline]] void before_store(source_site where, access wanted) {
+      if (!unchecked()) check_store(wanted, where);
+    }
+
+   private:
+    [[gnu::always_inline]] bool try_load(access wanted) noexcept {
+      const unsigned shift = platform::block_shift(Shift);
+      const std::uintptr_t block = address_of(wanted.place) >> shift;
+      if ((address_of(wanted.place) + wanted.size - 1) >> shift != block) return false;
+      const std::size_t stripe = stripe_of(block, lock_);
+      return marks_[stripe].load(relaxed) != mark::none ||
+             try_read_new_stripe(*section().owner, marks_[stripe], stripe);
+    }
+
+    atomic<std::uint8_t>* marks_ = nullptr;  // both are set whenever the barrier is calm
+    const lock_word* lock_ = nullptr;
+  };
+};
+
+template <class Policies>
+using htm_machine_for =
+    htm_machine<typename Policies::contention_type, Policies::granularity_type::shift>;
+
+template <class... Policies>
+struct htm_engine {
+  using machine = htm_machine_for<policy_set<Policies...>>;
+  using barrier_type = typename machine::barrier_type;
+  static constexpr rules policy = rules_from<policy_set<Policies...>>(&machine::mode);
+
+  [[gnu::always_inline]] static bool try_begin(frame& section) noexcept {
+    return machine::try_begin(section, section.lock->word.load(relaxed));
+  }
+};
+
+template <class... Policies>
+struct engine_for<backend::htm<Policies...>> : std::type_identity<htm_engine<Policies...>> {};
+
+}  // namespace detail
+}  // namespace txsync

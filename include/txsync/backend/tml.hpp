@@ -1,0 +1,72 @@
+// After Spear, Shriraman, Dalessandro and Scott, "Transactional Mutex Locks", TRANSACT 2009.
+//
+// The lock's word is the single ownership record. A section begins as a reader, and claims the word
+// at its first store; from then on it checks nothing and cannot lose. As in the paper, a load costs
+// one comparison, the handle holds all that it needs, and begin takes no checkpoint.
+//
+// One thing differs. The paper's writer stores at once, and readers find out afterwards that they
+// raced with it. A writer must wait for older readers anyway before anything may be deleted, so
+// here it waits before its first store. No load then races with a store, objects of any type can
+// be read in place, and a reader that finishes within the grace period need not restart at all.
+// A reader therefore compares its own seat, where an eviction arrives, and not the lock's word.
+//
+// Progress: of two sections that want to store, one restarts, and then takes the lock from the
+// start. An evicted reader does so after `most_losses`.
+#pragma once
+
+#include <txsync/backend/interface.hpp>
+
+namespace txsync {
+namespace backend {
+/// For read-mostly data. Takes a backoff and an arbitration policy.
+template <class... Policies>
+struct tml {};
+}  // namespace backend
+
+namespace detail {
+
+inline void become_tml_writer(context& self, access /*wanted*/, source_site where) {
+  if (!try_upgrade(self)) restart_as_owner(self, restart_reason::conflict, where);
+}
+
+inline constexpr protocol tml_protocol{.before_store = become_tml_writer};
+
+class tml_barrier : public barrier {
+ public:
+  [[gnu::always_inline]] explicit tml_barrier(frame& open) noexcept
+      : barrier(open, &tml_protocol) {}
+
+  [[gnu::always_inline]] void before_loads(source_site where, std::same_as<access> auto... each) {
+    if (!unchecked() && !calm()) [[unlikely]] {
+      (check_load(each, where), ...);
+    }
+  }
+  [[gnu::always_inline]] void before_store(source_site where, access wanted) {
+    if (!unchecked()) check_store(wanted, where);
+  }
+};
+
+[[gnu::always_inline]] inline bool try_begin_tml(frame& section, std::uint64_t seen) noexcept {
+  return try_begin_speculating(section, seen, tml_protocol, [](seat&) { return true; });
+}
+
+template <class... Policies>
+struct tml_engine {
+  static_assert(count_of<policy_kind::contention, Policies...> == 0 &&
+                    count_of<policy_kind::granularity, Policies...> == 0,
+                "txsync: tml takes no contention or granularity policy, since one record covers "
+                "all of its data. Remove the policy, or use backend::htm");
+
+  static constexpr rules policy = rules_from<policy_set<Policies...>>(&tml_protocol);
+  using barrier_type = tml_barrier;
+
+  [[gnu::always_inline]] static bool try_begin(frame& section) noexcept {
+    return try_begin_tml(section, section.lock->word.load(relaxed));
+  }
+};
+
+template <class... Policies>
+struct engine_for<backend::tml<Policies...>> : std::type_identity<tml_engine<Policies...>> {};
+
+}  // namespace detail
+}  // namespace txsync

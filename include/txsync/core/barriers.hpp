@@ -1,0 +1,70 @@
+// What a handle checks before an access. The check is inline and reads only the thread's own seat;
+// whatever it cannot vouch for goes to a slow path, which serves every backend.
+#pragma once
+
+#include <txsync/core/upgrade.hpp>
+
+namespace txsync::detail {
+
+/// Whether accesses of `section` need no checks for the rest of the attempt.
+inline bool is_unchecked(const frame& section) noexcept {
+  return section.owner->speculating == nullptr && section.stance != footing::under_shared;
+}
+
+/// Both return is_unchecked(), and may restart the section.
+[[gnu::noinline]] inline bool check_load(frame& section, access wanted, source_site where) {
+  context& self = *section.owner;
+  if (self.speculating) {
+    heed_summons(self, where);
+    if (self.mode->before_load) self.mode->before_load(self, wanted, where);
+  }
+  return is_unchecked(section);
+}
+
+[[gnu::noinline]] inline bool check_store(frame& section, access wanted, source_site where) {
+  context& self = *section.owner;
+  refuse_under_shared(section);
+  if (self.speculating) {
+    heed_summons(self, where);
+    self.mode->before_store(self, wanted, where);
+  }
+  return is_unchecked(section);
+}
+
+/// The part of a handle that every backend shares.
+class barrier {
+ public:
+  /// `inline_mode` is the protocol whose loads the handle's backend checks inline, if any.
+  [[gnu::always_inline]] barrier(frame& open, const protocol* inline_mode) noexcept
+      : section_(open), unchecked_(is_unchecked(open)), signal_(&open.lock->word) {
+    const context& self = *open.owner;
+    if (inline_mode != nullptr && self.speculating && self.mode == inline_mode) {
+      signal_ = &self.speculating->presence;
+      calm_ = presence::in(self.outermost->lock);
+    }
+  }
+
+  [[nodiscard]] frame& section() const noexcept { return section_; }
+  [[nodiscard]] bool unchecked() const noexcept { return unchecked_; }
+
+  /// Whether the section runs under the inline protocol and nobody has summoned it.
+  [[nodiscard, gnu::always_inline]] bool calm(std::uint64_t ignored = 0) const noexcept {
+    // Relaxed: a summons is only a request, and nobody acts on it until the section has left.
+    return (signal_->load(relaxed) & ~ignored) == calm_;
+  }
+
+  [[gnu::always_inline]] void check_load(access wanted, source_site where) {
+    unchecked_ = detail::check_load(section_, wanted, where);
+  }
+  [[gnu::always_inline]] void check_store(access wanted, source_site where) {
+    unchecked_ = detail::check_store(section_, wanted, where);
+  }
+
+ private:
+  frame& section_;
+  bool unchecked_;
+  const atomic<std::uint64_t>* signal_;
+  std::uint64_t calm_ = ~std::uint64_t{0};  // a value that no word takes
+};
+
+}  // namespace txsync::detail

@@ -1,0 +1,180 @@
+// Starting an attempt of a section.
+#pragma once
+
+#include <txsync/core/upgrade.hpp>
+
+namespace txsync::detail {
+
+/// Makes `section` the thread's outermost section, now that it is inside its lock.
+[[gnu::always_inline]] inline void open_outermost(context& self, frame& section) noexcept {
+  self.top = self.outermost = &section;
+  self.gate |= gate::in_section;
+}
+
+/// Sits down in the lock, whose word was `seen`. False, with nothing done, if the word is held or
+/// its mode has changed.
+[[gnu::always_inline]] inline bool try_speculate(frame& section, seat& own, std::uint64_t seen,
+                                                 const protocol& mode) noexcept {
+  // Looking first spares an owner from waiting for somebody who is about to turn back.
+  if (word::held(seen)) return false;
+  if (((visit(*section.lock, own, 0) ^ seen) & (word::owner | word::mode)) != 0) [[unlikely]] {
+    stand(own);
+    return false;
+  }
+  section.owner->speculating = &own;
+  section.owner->mode = &mode;
+  return true;
+}
+
+/// The fast way to begin as the owner of the lock, whose word was `seen`.
+[[gnu::always_inline]] inline bool try_begin_as_owner(frame& section, std::uint64_t seen) noexcept {
+  context& self = *section.owner;
+  if (self.gate != 0 || !take_if_unchanged(*section.lock, seen, self.tag, *section.policy)) {
+    return false;
+  }
+  self.owns_lock = true;
+  open_outermost(self, section);
+  return true;
+}
+
+/// The fast way to begin speculating. `prepare(seat)` says whether the seat is ready for `mode`.
+template <class Prepare>
+[[gnu::always_inline]] inline bool try_begin_speculating(frame& section, std::uint64_t seen,
+                                                         const protocol& mode,
+                                                         const Prepare& prepare) noexcept {
+  context& self = *section.owner;
+  seat* own = self.first_seat;
+  if (self.gate != 0 || !own || !prepare(*own) || !try_speculate(section, *own, seen, mode)) {
+    return false;
+  }
+  open_outermost(self, section);
+  return true;
+}
+
+/// Enters the lock as its mode says. False if that is to take it alone.
+inline bool speculate(frame& section) {
+  context& self = *section.owner;
+  lock_word& lock = *section.lock;
+  const rules& policy = *section.policy;
+  while (const protocol* mode = policy.protocol_for(lock.word.load(relaxed))) {
+    seat& own = empty_seat(self);
+    if (mode->prepare) mode->prepare(section, own);
+    const auto enter_or_replan = [&] {
+      const std::uint64_t seen = lock.word.load(relaxed);
+      return policy.protocol_for(seen) != mode || try_speculate(section, own, seen, *mode);
+    };
+    if (!enter_or_replan() && !spin_for_word(lock, policy, {}, enter_or_replan)) {
+      // With the word in hand, nobody can keep the section from sitting down.
+      queue_for_word(lock, self.tag, policy, {});
+      if (policy.protocol_for(lock.word.load(relaxed)) == mode) {
+        visit(lock, own, 0);
+        self.speculating = &own;
+        self.mode = mode;
+      }
+      free_word(lock);
+    }
+    if (self.speculating) return true;
+  }
+  return false;
+}
+
+inline void refuse_if_suspended(const context& self, const lock_word& lock) {
+  for (const context* each = self.suspender; each; each = each->suspender) {
+    if (each->is_in(lock)) {
+      misuse(
+          "txsync: this lock belongs to a section that is suspended. Use it before or after "
+          "suspend(), or use open_nested() instead");
+    }
+  }
+}
+
+/// How the thread already holds `lock`, if it does.
+inline footing footing_in(context& self, const lock_word& lock) {
+  refuse_if_suspended(self, lock);
+  if (owned_by(lock, self.tag)) return footing::under_lock;
+  return shared_seat(self, lock) ? footing::under_shared : footing::own;
+}
+
+/// Takes a further lock, to the end of the attempt. May restart it.
+inline void take_inner_lock(context& self, lock_word& lock, const rules& policy,
+                            source_site where) {
+  reserve(self, self.inner_locks, 1);
+  const wait_limit no_wait{.deadline = 0};
+  if (!take_alone(lock, self.tag, policy, no_wait)) {
+    const bool taken = take_alone(lock, self.tag, policy, revocable_wait(self, lock).limit());
+    if (!taken) give_way(self, &lock, where);
+  }
+  self.inner_locks.push(&lock);
+}
+
+/// How an open section or an earlier one of the attempt stands in `lock`, if any does.
+inline bool find_footing(const context& self, const lock_word& lock, footing& stance) noexcept {
+  for (const frame* each = self.top; each; each = each->parent) {
+    if (each->lock == &lock) {
+      stance = each->stance;
+      return true;
+    }
+  }
+  stance = footing::own;
+  return self.is_in(lock);
+}
+
+/// Opens `section` inside the innermost one, and notes where its part of each log begins.
+inline void open_inner(context& self, frame& section) noexcept {
+  // A jump is safe only if every open section asked for it.
+  if (section.jumps && !self.top->jumps) {
+    section.jumps = false;
+    section.escape = self.top->escape;
+  }
+  section.parent = self.top;
+  section.inner_marks = {self.undo.size(), self.claims.size(), self.actions.mark()};
+  self.top = &section;
+  self.gate |= gate::chores;
+}
+
+/// Gets an inner section into its lock. May restart the attempt.
+inline void enter_inner(frame& section, source_site where) {
+  context& self = *section.owner;
+  resume_restart(self);
+  if (find_footing(self, *section.lock, section.stance)) return;
+  section.stance = footing_in(self, *section.lock);
+  if (section.stance == footing::own) take_inner_lock(self, *section.lock, *section.policy, where);
+}
+
+/// Begins an attempt in any circumstances. If it throws, nothing has begun.
+[[gnu::noinline]] inline void begin(frame& section, source_site where) {
+  context& self = *section.owner;
+  if (self.top) {
+    enter_inner(section, where);
+    return open_inner(self, section);
+  }
+  section.stance = footing_in(self, *section.lock);
+  if (section.stance != footing::own) {
+    self.gate |= gate::chores;
+  } else if ((section.has_past && section.past().take_lock) || !speculate(section)) {
+    take_alone(*section.lock, self.tag, *section.policy, {});
+    self.owns_lock = true;
+  }
+  open_outermost(self, section);
+}
+
+/// Begins a section that is irrevocable from the start, as are then all around it.
+[[gnu::noinline]] inline void begin_exclusive(frame& section, source_site where) {
+  context& self = *section.owner;
+  if (self.top) {
+    // The lock comes first, while the attempt can still give way.
+    enter_inner(section, where);
+    refuse_under_shared(section);
+    become_exclusive(self, where);
+    open_inner(self, section);
+  } else {
+    section.stance = footing_in(self, *section.lock);
+    refuse_under_shared(section);
+    section.past().take_lock = true;
+    begin(section, where);
+  }
+  section.irrevocable = true;
+  self.gate |= gate::chores;
+}
+
+}  // namespace txsync::detail

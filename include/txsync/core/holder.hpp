@@ -1,0 +1,93 @@
+// lock(), lock_shared() and their kin, for any backend.
+#pragma once
+
+#include <txsync/core/begin.hpp>
+#include <txsync/core/phases.hpp>
+
+namespace txsync::detail {
+
+/// Inside a body, a lock call first makes the section exclusive. True if that is all it needs.
+inline bool section_covers(context& self, const lock_word& lock) {
+  refuse_if_suspended(self, lock);
+  if (!self.top) return false;
+  become_exclusive(self, {});
+  return self.is_in(lock);
+}
+
+[[gnu::noinline]] inline bool lock_slowly(lock_word& lock, const rules& policy, nanos deadline) {
+  context& self = this_context();
+  return section_covers(self, lock) || take_alone(lock, self.tag, policy, {.deadline = deadline});
+}
+
+[[gnu::always_inline]] inline void lock_exclusive(lock_word& lock, const rules& policy) {
+  const context* self = current_context();
+  if (!self || (self->gate & (gate::in_section | gate::suspended)) != 0 ||
+      !take_if_unchanged(lock, lock.word.load(relaxed), self->tag, policy)) [[unlikely]] {
+    lock_slowly(lock, policy, forever);
+  }
+}
+
+[[gnu::noinline]] inline void unlock_slowly(context& self, lock_word& lock) noexcept {
+  if (!self.is_in(lock)) free_word(lock);
+}
+
+[[gnu::always_inline]] inline void unlock_exclusive(lock_word& lock) noexcept {
+  context* self = current_context();
+  if (self && self->top) [[unlikely]] {
+    return unlock_slowly(*self, lock);
+  }
+  free_word(lock);
+}
+
+[[gnu::always_inline]] inline void count_shared_lock(context& root) noexcept {
+  ++root.shared_locks;
+  root.gate |= gate::sharing;
+}
+
+[[gnu::noinline]] inline bool lock_shared_slowly(lock_word& lock, const rules& policy,
+                                                 nanos deadline) {
+  context& self = this_context();
+  if (section_covers(self, lock)) return true;
+  if (seat* held = shared_seat(self, lock)) {
+    // Queueing behind a writer that waits for this very thread would never end.
+    ++held->extra_holds;
+    return true;
+  }
+  if (!share(lock, empty_seat(self), self.tag, policy, {.deadline = deadline})) return false;
+  count_shared_lock(self.root());
+  return true;
+}
+
+[[gnu::always_inline]] inline void lock_shared(lock_word& lock, const rules& policy) {
+  context* self = current_context();
+  if (self && self->gate == 0 && self->first_seat && try_share(lock, *self->first_seat))
+      [[likely]] {
+    return count_shared_lock(*self);
+  }
+  lock_shared_slowly(lock, policy, forever);
+}
+
+[[gnu::always_inline]] inline void leave_shared(context& root, seat& held) noexcept {
+  if (held.extra_holds != 0) [[unlikely]] {
+    --held.extra_holds;
+    return;
+  }
+  if (--root.shared_locks == 0) root.gate &= ~gate::sharing;
+  stand(held);
+}
+
+[[gnu::noinline]] inline void unlock_shared_slowly(context& self, lock_word& lock) noexcept {
+  if (self.is_in(lock)) return;
+  if (seat* held = shared_seat(self, lock)) leave_shared(self.root(), *held);
+}
+
+[[gnu::always_inline]] inline void unlock_shared(lock_word& lock) noexcept {
+  context& self = this_context();
+  if (self.gate == gate::sharing && self.first_seat->presence.load(relaxed) ==
+                                        (presence::in(&lock) | presence::shared)) [[likely]] {
+    return leave_shared(self, *self.first_seat);
+  }
+  unlock_shared_slowly(self, lock);
+}
+
+}  // namespace txsync::detail

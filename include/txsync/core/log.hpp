@@ -1,0 +1,64 @@
+#pragma once
+
+#include <cstring>
+#include <new>
+#include <type_traits>
+
+#include <txsync/platform/config.hpp>
+
+namespace txsync::detail {
+
+/// A stack of plain entries with no limit. It needs no constructor or destructor to run, so that it
+/// can live in thread-local storage; its owner calls discard().
+template <class Entry>
+requires std::is_trivially_copyable_v<Entry>
+class log {
+ public:
+  [[nodiscard]] std::size_t size() const noexcept { return static_cast<std::size_t>(top_ - base_); }
+  [[nodiscard]] bool has_room(std::size_t count) const noexcept {
+    return static_cast<std::size_t>(end_ - top_) >= count;
+  }
+  [[nodiscard]] Entry* begin() const noexcept { return base_; }
+  [[nodiscard]] Entry* end() const noexcept { return top_; }
+
+  /// There must be room.
+  void push(const Entry& entry) noexcept { *top_++ = entry; }
+  void truncate(std::size_t size) noexcept { top_ = base_ + size; }
+  void clear() noexcept { top_ = base_; }
+
+  /// Makes room for `count` more entries, or throws and changes nothing.
+  [[gnu::noinline, gnu::cold]] void grow(std::size_t count) {
+    constexpr std::size_t least = 32;
+    const std::size_t used = size();
+    std::size_t wanted = capacity() < least ? least : 2 * capacity();
+    if (wanted < used + count) wanted = used + count;
+    auto* bigger = static_cast<Entry*>(::operator new(wanted * sizeof(Entry)));
+    if (used != 0) std::memcpy(static_cast<void*>(bigger), base_, used * sizeof(Entry));
+    ::operator delete(base_);
+    base_ = bigger;
+    top_ = bigger + used;
+    end_ = bigger + wanted;
+  }
+
+  /// Whether it holds more memory than a thread should keep between sections.
+  [[nodiscard]] bool oversized() const noexcept { return capacity() * sizeof(Entry) > 32 * 1024; }
+
+  /// Empties it, and gives the memory back if it is oversized.
+  void reset() noexcept { oversized() ? discard() : clear(); }
+
+  void discard() noexcept {
+    ::operator delete(base_);
+    base_ = top_ = end_ = nullptr;
+  }
+
+ private:
+  [[nodiscard]] std::size_t capacity() const noexcept {
+    return static_cast<std::size_t>(end_ - base_);
+  }
+
+  Entry* top_ = nullptr;
+  Entry* end_ = nullptr;
+  Entry* base_ = nullptr;
+};
+
+}  // namespace txsync::detail

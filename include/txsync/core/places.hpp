@@ -1,0 +1,74 @@
+// Reading and overwriting a place, once the backend has allowed it.
+#pragma once
+
+#include <array>
+#include <bit>
+#include <memory>
+
+#include <txsync/core/context.hpp>
+
+namespace txsync::detail {
+
+template <class T>
+access access_to(const T& place) noexcept {
+  return {std::addressof(place), sizeof(T)};
+}
+
+/// Trivial objects go by way of their bytes, so that the place may be misaligned.
+template <class T>
+[[gnu::always_inline]] inline T copy_of(const T& place) {
+  if constexpr (std::is_trivially_copyable_v<T>) {
+    std::array<unsigned char, sizeof(T)> bytes;
+    std::memcpy(bytes.data(), static_cast<const void*>(std::addressof(place)), sizeof(T));
+    return std::bit_cast<T>(bytes);
+  } else {
+    return place;
+  }
+}
+
+/// Logs the old value and stores the new one, or throws and does neither.
+template <class T>
+requires std::is_trivially_copyable_v<T>
+[[gnu::always_inline]] inline void overwrite(context& self, T& place, T& value) {
+  void* target = std::addressof(place);
+  reserve(self, self.undo, undo_entries_for(sizeof(T)));
+  log_bytes<sizeof(T)>(self.undo, target);
+  if constexpr (std::is_scalar_v<T>) {
+    std::memcpy(target, std::addressof(value), sizeof(T));
+  } else if constexpr (std::is_trivially_move_assignable_v<T>) {
+    place = std::move(value);  // unlike memcpy, spares what a derived class keeps in the padding
+  } else {
+    std::memcpy(target, static_cast<const void*>(std::addressof(value)), sizeof(T));
+  }
+}
+
+/// Deletes an object when its section has ended in the given way.
+template <class T, bool IfCommitted>
+struct deletion final : action {
+  void finish(bool committed) override {
+    if (committed == IfCommitted) delete object;
+  }
+  T* object = nullptr;
+};
+
+template <class T, class... Arguments>
+T* make_undoably(context& self, Arguments&&... arguments) {
+  // The record comes first, so that nothing can fail once the object exists.
+  auto& undo = make_action<deletion<T, false>>(self);
+  if constexpr (std::is_constructible_v<T, Arguments...>) {
+    undo.object = new T(std::forward<Arguments>(arguments)...);
+  } else {
+    undo.object = new T{std::forward<Arguments>(arguments)...};
+  }
+  self.actions.add(undo);
+  return undo.object;
+}
+
+template <class T>
+void delete_at_commit(context& self, T* object) {
+  auto& later = make_action<deletion<T, true>>(self);
+  later.object = object;
+  self.actions.add(later);
+}
+
+}  // namespace txsync::detail

@@ -1,0 +1,139 @@
+// Between two attempts: roll back, wait until another try makes sense, and begin again.
+//
+// Progress: after `most_losses` a section takes its lock for itself, and then nothing on that lock
+// can make it lose. All sections of a nest count together, so the bound holds for each body.
+#pragma once
+
+#include <optional>
+
+#include <txsync/core/begin.hpp>
+#include <txsync/core/end.hpp>
+
+namespace txsync::detail {
+
+inline constexpr unsigned most_losses = 10;
+
+/// Keeps away for a while after a conflict, the longer the sooner it followed the last one. When
+/// sections always collide, that lets one thread run on, as it would under a good spinlock.
+inline void back_off(context& self, const rules& policy) noexcept {
+  constexpr unsigned first_round = 3;
+  constexpr unsigned last_round = 32;
+  constexpr nanos cost_of_a_restart = 4'000;
+  const nanos time = platform::now();
+  const nanos last_delay = policy.backoff(first_round + self.backoff_round);
+  if (time - self.backoff_ended > 2 * last_delay + cost_of_a_restart) {
+    self.backoff_round /= 2;
+  } else if (self.backoff_round < last_round) {
+    ++self.backoff_round;
+  }
+  const nanos delay = policy.backoff(first_round + self.backoff_round);
+  // The clock's low bits keep threads that collided from coming back together.
+  const nanos jitter = delay == 0 ? 0 : time % (delay / 2 + 1);
+  self.backoff_ended = platform::spin_until(time + delay - jitter);
+}
+
+/// Waits until the section that won a conflict gives something up.
+inline void wait_for_winner(const restart_request& request, const wait_limit& limit) noexcept {
+  seat& winner = *request.winner;
+  const auto moved_on = [&] { return request.winner_mark->load(relaxed) == 0; };
+  for (const nanos start = platform::now(); !moved_on() && !limit.summoned();) {
+    if (platform::spin_until(0) - start >= spin_limit) {
+      return alarm(winner.watchers, &winner, limit).sleep_unless(moved_on);
+    }
+  }
+}
+
+/// As wait_for_winner, for an inner section whose parents still hold stripes. False if the wait
+/// could close a cycle: of sections that all wait as losers, the last to start sees the next one's
+/// flag, since all of these accesses are sequentially consistent.
+inline bool stall_for_winner(context& self, const restart_request& request) noexcept {
+  seat& own = *self.speculating;
+  own.stalled.store(true, seq_cst);
+  bool safe = !request.winner->stalled.load(seq_cst);
+  if (safe) {
+    const revocable_wait wait(self, *self.outermost->lock);
+    wait_for_winner(request, wait.limit());
+    safe = wait.limit().deadline == forever || platform::now() < wait.limit().deadline;
+  }
+  own.stalled.store(false, seq_cst);
+  return safe;
+}
+
+inline bool is_loss(restart_reason reason) noexcept {
+  return reason == restart_reason::conflict || reason == restart_reason::holder;
+}
+
+/// Runs an inner section again while its parents stay as they are.
+inline void restart_inner(frame& section, const restart_request& request) {
+  context& self = *section.owner;
+  if (!self.speculating) return;
+  seat& own = *self.speculating;
+  const bool lost = is_loss(request.reason);
+  if (lost) release_claims(self, section.marks().claims);
+  // A rival that still needs more dooms the seat again.
+  own.presence.fetch_and(~presence::doomed, relaxed);
+  own.notify_watchers();
+  if (!lost) return;
+
+  frame& outermost = *self.outermost;
+  const auto restart_all = [&] {
+    self.top = section.parent;
+    restart(self, {.target = &outermost,
+                   .reason = request.reason,
+                   .where = request.where,
+                   .winner = request.winner,
+                   .winner_mark = request.winner_mark});
+  };
+  if (++outermost.past().losses >= most_losses) {
+    if (!try_upgrade(self)) restart_all();
+  } else if (request.winner && !stall_for_winner(self, request)) {
+    restart_all();
+  } else {
+    back_off(self, *outermost.policy);
+  }
+}
+
+inline void restart_outermost(frame& section, const restart_request& request) {
+  context& self = *section.owner;
+  history& past = section.past();
+  if (self.speculating) past.earlier_work += self.claims.size();
+  if (is_loss(request.reason) && ++past.losses >= most_losses) past.take_lock = true;
+
+  // The lock that the attempt gave way on may be freed as soon as the attempt has ended.
+  std::optional<alarm> released;
+  if (lock_word* lock = request.blocked_on) {
+    released.emplace(lobby_of(lock).alarms, lock, wait_limit{}).set();
+    if (!alarm::confirm() || !word::held(lock->word.load(relaxed))) released.reset();
+  }
+  leave_locks(self);
+  run_handlers(self, false);
+
+  if (released) {
+    released->sleep();
+  } else if (request.reason == restart_reason::conflict && !past.take_lock) {
+    if (request.winner) wait_for_winner(request, {});
+    back_off(self, *section.policy);
+  }
+}
+
+/// Carries out the pending restart for `section`, whose body has been left. Returns when the next
+/// attempt has begun; if an outer section is to restart, leaves the parent's body instead.
+[[gnu::noinline]] inline void recover(frame& section, source_site where) {
+  context& self = *section.owner;
+  if (self.pending.where.line() == 0) self.pending.where = where;
+  const restart_request request = self.pending;
+  status& last = section.past().last;
+  last = {last.attempt, request.reason, request.code, request.where};
+  undo_section(section, last);
+  if (request.target != &section) {
+    self.top = section.parent;
+    leave_body(self);
+  }
+  self.pending = {};
+  ++last.attempt;
+  if (section.parent) return restart_inner(section, request);
+  restart_outermost(section, request);
+  begin(section, where);
+}
+
+}  // namespace txsync::detail

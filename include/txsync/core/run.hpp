@@ -1,0 +1,106 @@
+// The loop that runs a body until it commits. This is all that is compiled for each body.
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include <txsync/core/recover.hpp>
+
+namespace txsync::detail {
+
+/// Carries a body's result out of the section.
+template <class Result>
+class result_slot {
+ public:
+  template <class Produce>
+  void fill(const Produce& produce) {
+    // By way of a temporary, so that the body's named result lives in a frame inside the section.
+    value_.emplace(produce());
+  }
+  void clear() noexcept { value_.reset(); }
+  Result take() { return std::move(*value_); }
+
+ private:
+  std::optional<std::remove_cv_t<Result>> value_;
+};
+
+template <class Result>
+requires std::is_reference_v<Result>
+class result_slot<Result> {
+ public:
+  template <class Produce>
+  void fill(const Produce& produce) {
+    Result value = produce();
+    value_ = std::addressof(value);
+  }
+  void clear() noexcept {}
+  Result take() noexcept { return static_cast<Result>(*value_); }
+
+ private:
+  std::remove_reference_t<Result>* value_ = nullptr;
+};
+
+template <class Result>
+requires std::is_void_v<Result>
+class result_slot<Result> {
+ public:
+  template <class Produce>
+  void fill(const Produce& produce) {
+    produce();
+  }
+  void clear() noexcept {}
+  void take() noexcept {}
+};
+
+/// Lets the core make handles, which users cannot.
+struct handle_key {
+  explicit handle_key() = default;
+};
+
+/// The body's own frame. The handle is made here, so that it can live in registers.
+template <class Handle, class Body, class Slot>
+[[gnu::noinline]] void run_body(frame& section, Body& body, Slot& result) {
+  Handle handle(handle_key{}, section);
+  result.fill([&]() -> decltype(auto) { return body(handle); });
+}
+
+/// Calls `work` with a place for escape_by_jump to land.
+template <class Work>
+[[gnu::noinline]] void with_landing(frame& section, const Work& work) {
+  std::jmp_buf landing;
+  section.landing = &landing;
+  if (setjmp(landing) == 0) work();
+}
+
+/// Runs `body` in `section`, whose first attempt has begun, until it commits or throws.
+template <class Handle, bool MayJump, class Body>
+[[gnu::always_inline]] inline decltype(auto) run_section(frame& section, Body& body,
+                                                         source_site where) {
+  result_slot<std::invoke_result_t<Body&, Handle&>> result;
+  const auto attempt = [&]() __attribute__((always_inline)) {
+    platform::call_below_boundary([&] { run_body<Handle>(section, body, result); });
+  };
+  for (;;) {
+    guarded(
+        [&]() __attribute__((always_inline)) {
+          if constexpr (MayJump) {
+            with_landing(section, attempt);
+          } else {
+            attempt();
+          }
+        },
+        [&] { return absorb_exception(section, where); });
+    if (try_commit_quickly(section)) [[likely]] {
+      break;
+    }
+    if (section.owner->pending.target == nullptr) {
+      commit(section);
+      break;
+    }
+    result.clear();
+    recover(section, where);
+  }
+  return result.take();
+}
+
+}  // namespace txsync::detail

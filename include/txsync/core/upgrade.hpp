@@ -1,0 +1,62 @@
+// From speculating in a lock to owning it, and from there to being irrevocable.
+#pragma once
+
+#include <txsync/core/drain.hpp>
+#include <txsync/core/revocable_wait.hpp>
+
+namespace txsync::detail {
+
+inline void release_claims(context& self, std::size_t mark) noexcept {
+  if (self.claims.size() > mark) self.mode->release_claims(self, mark);
+}
+
+inline void stop_speculating(context& self) noexcept {
+  release_claims(self, 0);
+  stand(*std::exchange(self.speculating, nullptr));
+}
+
+[[gnu::noinline]] inline bool wait_to_upgrade(context& self) noexcept {
+  const frame& outermost = *self.outermost;
+  const revocable_wait wait(self, *outermost.lock);
+  return wait_until_alone(*outermost.lock, *outermost.policy, self.speculating, wait.limit());
+}
+
+/// Takes the outermost lock in the middle of an attempt. What it has loaded stays valid, since it
+/// never leaves the lock. False if somebody else has the word, and is therefore waiting for it.
+[[gnu::always_inline]] inline bool try_upgrade(context& self) noexcept {
+  lock_word& lock = *self.outermost->lock;
+  if (!try_claim_in_turn(lock, self.tag)) return false;
+  if (occupant(lock, occupants::everybody(self.speculating)) && !wait_to_upgrade(self)) {
+    free_word(lock);
+    return false;
+  }
+  stop_speculating(self);
+  self.owns_lock = true;
+  forget_visitors_now_and_then(lock);
+  return true;
+}
+
+inline void refuse_under_shared(const frame& section) {
+  if (section.stance == footing::under_shared) [[unlikely]] {
+    misuse(
+        "txsync: a section under its thread's own lock_shared() is read-only: it cannot store or "
+        "become exclusive. Release the shared lock first, or take lock() instead");
+  }
+}
+
+/// When this returns, the open sections hold their locks alone and will commit.
+[[gnu::noinline]] inline void become_exclusive(context& self, source_site where) {
+  resume_restart(self);
+  for (frame* each = self.top; each && !each->irrevocable; each = each->parent) {
+    refuse_under_shared(*each);
+  }
+  if (self.speculating && !try_upgrade(self)) {
+    restart_as_owner(self, restart_reason::exclusive, where);
+  }
+  self.gate |= gate::chores;
+  for (frame* each = self.top; each && !each->irrevocable; each = each->parent) {
+    each->irrevocable = true;
+  }
+}
+
+}  // namespace txsync::detail

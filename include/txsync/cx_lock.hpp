@@ -1,0 +1,122 @@
+// The lock. After the cooperative transactional spinlock of Rossbach et al., "TxLinux", SOSP 2007.
+#pragma once
+
+#include <txsync/backend/htm.hpp>
+#include <txsync/backend/mutex.hpp>
+#include <txsync/backend/tml.hpp>
+#include <txsync/core/deadline.hpp>
+#include <txsync/core/holder.hpp>
+#include <txsync/transaction.hpp>
+
+namespace txsync {
+
+struct no_unwind_t {
+  explicit no_unwind_t() = default;
+};
+
+/// Asks a section to restart by a jump, which runs no destructors, and not by an exception.
+inline constexpr no_unwind_t no_unwind{};
+
+/// A SharedTimedMutex whose critical sections can also be transactions. A section behaves as if it
+/// held the lock, and takes effect entirely or not at all.
+///
+/// Inside a body, every lock… and try_lock… call first makes the section exclusive, so it may
+/// restart the section, and throws usage_error where become_exclusive does.
+template <detail::lock_backend Backend>
+class basic_cx_lock {
+  using engine = detail::engine_of<Backend>;
+  static_assert(detail::engine<engine>);
+
+ public:
+  using transaction = basic_transaction<Backend>;
+
+  constexpr basic_cx_lock() noexcept = default;
+  basic_cx_lock(const basic_cx_lock&) = delete;
+  basic_cx_lock& operator=(const basic_cx_lock&) = delete;
+
+  /// Blocks until every holder and section has left.
+  void lock() { detail::lock_exclusive(state_, engine::policy); }
+  [[nodiscard]] bool try_lock() { return lock_by(0); }
+  template <class Rep, class Period>
+  [[nodiscard]] bool try_lock_for(const std::chrono::duration<Rep, Period>& span) {
+    return lock_by(detail::deadline_in(span));
+  }
+  template <class Clock, class Duration>
+  [[nodiscard]] bool try_lock_until(const std::chrono::time_point<Clock, Duration>& moment) {
+    return detail::try_until_moment(moment, [this](detail::nanos end) { return lock_by(end); });
+  }
+  void unlock() noexcept { detail::unlock_exclusive(state_); }
+
+  /// Blocks until no exclusive holder, and no section that has stored, is inside.
+  /// A thread's first shared lock allocates, and may throw std::bad_alloc.
+  void lock_shared() { detail::lock_shared(state_, engine::policy); }
+  [[nodiscard]] bool try_lock_shared() { return share_by(0); }
+  template <class Rep, class Period>
+  [[nodiscard]] bool try_lock_shared_for(const std::chrono::duration<Rep, Period>& span) {
+    return share_by(detail::deadline_in(span));
+  }
+  template <class Clock, class Duration>
+  [[nodiscard]] bool try_lock_shared_until(const std::chrono::time_point<Clock, Duration>& moment) {
+    return detail::try_until_moment(moment, [this](detail::nanos end) { return share_by(end); });
+  }
+  void unlock_shared() noexcept { detail::unlock_shared(state_); }
+
+  /// Runs `body(tx)` as a transaction, perhaps more than once, and returns its result. Blocks as
+  /// lock() may. An exception that leaves the body rolls the section back and propagates.
+  template <class Body>
+  decltype(auto) atomically(Body&& body, source_site where = source_site::current()) {
+    static_assert(TXSYNC_DETAIL_EXCEPTIONS || sizeof(Body*) == 0,
+                  "txsync: without exceptions a restart cannot unwind the stack. Call "
+                  "atomically(txsync::no_unwind, body)");
+    return run<entry::unwinding>(body, where);
+  }
+
+  /// The same, but if every open section asked for it a restart is a jump. The body must then have
+  /// no live object with a destructor when it calls the handle.
+  template <class Body>
+  decltype(auto) atomically(no_unwind_t /*tag*/, Body&& body,
+                            source_site where = source_site::current()) {
+    return run<entry::jumping>(body, where);
+  }
+
+  /// Runs `body(tx)` once, holding the lock alone. An exception that leaves the body commits.
+  template <class Body>
+  decltype(auto) exclusively(Body&& body, source_site where = source_site::current()) {
+    return run<entry::exclusive>(body, where);
+  }
+
+ private:
+  enum class entry { unwinding, jumping, exclusive };
+
+  bool lock_by(detail::nanos end) { return detail::lock_slowly(state_, engine::policy, end); }
+  bool share_by(detail::nanos end) {
+    return detail::lock_shared_slowly(state_, engine::policy, end);
+  }
+
+  template <entry Entry, class Body>
+  [[gnu::always_inline]] decltype(auto) run(Body& body, source_site where) {
+    static_assert(std::is_invocable_v<Body&, transaction&>,
+                  "txsync: a section's body must be callable with the handle. Write "
+                  "[&](auto& tx) { ... }");
+    if constexpr (std::is_invocable_v<Body&, transaction&>) {
+      constexpr bool jumps = Entry == entry::jumping || !TXSYNC_DETAIL_EXCEPTIONS;
+      detail::frame section(detail::this_context(), state_, engine::policy, detail::way_out<jumps>,
+                            jumps, detail::platform::stack_boundary());
+      if constexpr (Entry == entry::exclusive) {
+        detail::begin_exclusive(section, where);
+      } else if (!engine::try_begin(section)) [[unlikely]] {
+        detail::begin(section, where);
+      }
+      return detail::run_section<transaction, jumps>(section, body, where);
+    }
+  }
+
+  detail::lock_word state_;
+};
+
+using htm_lock = basic_cx_lock<backend::htm<>>;
+using tml_lock = basic_cx_lock<backend::tml<>>;
+using mutex_lock = basic_cx_lock<backend::mutex>;
+using cx_lock = htm_lock;
+
+}  // namespace txsync

@@ -1,0 +1,46 @@
+// What the compiler and the build offer.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <limits>
+
+// Process-wide state must be one object in all of a program's shared libraries.
+#if defined(__GNUC__) && !defined(_WIN32)
+#define TXSYNC_DETAIL_VISIBLE __attribute__((visibility("default")))
+#else
+#define TXSYNC_DETAIL_VISIBLE
+#endif
+
+#if defined(__cpp_exceptions) || defined(_CPPUNWIND)
+#define TXSYNC_DETAIL_EXCEPTIONS 1
+#else
+#define TXSYNC_DETAIL_EXCEPTIONS 0
+#endif
+
+#if defined(__SANITIZE_ADDRESS__)
+#define TXSYNC_DETAIL_ASAN 1
+#elif defined(__has_feature)
+#if __has_feature(address_sanitizer)
+#define TXSYNC_DETAIL_ASAN 1
+#endif
+#endif
+
+namespace txsync::detail {
+
+/// A span of time, or a moment on the steady clock, in nanoseconds.
+using nanos = std::int64_t;
+inline constexpr nanos forever = std::numeric_limits<nanos>::max();
+
+inline constexpr std::size_t cache_line = 64;
+
+/// `span` after `moment`, saturating at `forever`.
+constexpr nanos after(nanos moment, nanos span) noexcept {
+  return span >= forever - moment ? forever : moment + span;
+}
+
+inline std::uintptr_t address_of(const volatile void* pointer) noexcept {
+  return reinterpret_cast<std::uintptr_t>(pointer);
+}
+
+}  // namespace txsync::detail

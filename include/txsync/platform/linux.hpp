@@ -1,0 +1,70 @@
+// Sleeping, the asymmetric fence and thread exit, on Linux.
+#pragma once
+
+#include <linux/futex.h>
+#include <linux/membarrier.h>
+#include <pthread.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include <atomic>
+#include <cerrno>
+#include <ctime>
+
+#include <txsync/platform/config.hpp>
+
+namespace txsync::detail::platform {
+
+/// Calls the kernel and leaves errno alone, as locking a mutex does. Returns whether it worked.
+template <class... Arguments>
+bool quiet_syscall(long number, Arguments... arguments) noexcept {
+  const int saved = errno;
+  const bool worked = syscall(number, arguments...) >= 0;
+  errno = saved;
+  return worked;
+}
+
+/// Sleeps while `word` holds `expected`, until woken or `deadline`. May return for no reason.
+inline void futex_wait(std::atomic<std::uint32_t>& word, std::uint32_t expected,
+                       nanos deadline) noexcept {
+  constexpr nanos second = 1'000'000'000;
+  timespec until{};
+  until.tv_sec = static_cast<decltype(until.tv_sec)>(deadline / second);
+  until.tv_nsec = static_cast<decltype(until.tv_nsec)>(deadline % second);
+  quiet_syscall(SYS_futex, &word, FUTEX_WAIT_BITSET_PRIVATE, expected,
+                deadline == forever ? nullptr : &until, nullptr, FUTEX_BITSET_MATCH_ANY);
+}
+
+/// Wakes one sleeper. The address is only a key: the word may be gone.
+inline void futex_wake(const void* word) noexcept {
+  quiet_syscall(SYS_futex, word, FUTEX_WAKE_PRIVATE, 1);
+}
+
+inline bool register_heavy_fence() noexcept {
+  return quiet_syscall(SYS_membarrier, MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED, 0, 0);
+}
+
+// Registering takes milliseconds once a process has threads, and microseconds at start-up.
+inline const bool heavy_fence_registered_early = register_heavy_fence();
+
+/// Turns every other thread's light_fence() into a full fence. False if the kernel refuses.
+inline bool heavy_fence() noexcept {
+  const auto fence = [] {
+    return quiet_syscall(SYS_membarrier, MEMBARRIER_CMD_PRIVATE_EXPEDITED, 0, 0);
+  };
+  return fence() || (register_heavy_fence() && fence());
+}
+
+/// Has `CleanUp(argument)` called when this thread exits, after its thread_local destructors.
+/// Asking again from a later destructor has it called again.
+template <void (*CleanUp)(void*)>
+void at_thread_exit(void* argument) noexcept {
+  struct exit_key {
+    pthread_key_t key{};
+    bool made = pthread_key_create(&key, CleanUp) == 0;
+  };
+  static const exit_key exit;
+  if (exit.made) pthread_setspecific(exit.key, argument);
+}
+
+}  // namespace txsync::detail::platform

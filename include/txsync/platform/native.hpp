@@ -1,0 +1,95 @@
+// The seam on a real machine. See seam.hpp.
+#pragma once
+
+#include <atomic>
+#include <chrono>
+
+#include <txsync/platform/config.hpp>
+#include <txsync/platform/linux.hpp>
+#include <txsync/platform/source_site.hpp>
+
+namespace txsync::detail::platform {
+
+template <class T>
+using atomic = std::atomic<T>;
+
+inline nanos now() noexcept {
+  const auto since_epoch = std::chrono::steady_clock::now().time_since_epoch();
+  return std::chrono::duration_cast<std::chrono::nanoseconds>(since_epoch).count();
+}
+
+template <class Clock>
+auto now_on() {
+  return Clock::now();
+}
+
+inline void relax_cpu() noexcept {
+#if defined(__x86_64__) || defined(__i386__)
+  __builtin_ia32_pause();
+#elif defined(__aarch64__)
+  asm volatile("yield");
+#endif
+}
+
+/// Busy-waits, for a moment at least, until `moment`. Returns the time.
+inline nanos spin_until(nanos moment) noexcept {
+  for (;;) {
+    relax_cpu();
+    if (const nanos time = now(); time >= moment) return time;
+  }
+}
+
+/// Orders a store before a later load, but only against a thread that calls heavy_fence().
+inline void light_fence() noexcept { std::atomic_signal_fence(std::memory_order_seq_cst); }
+
+// The build exports every symbol that has "txsync_state" in its name.
+template <class T>
+TXSYNC_DETAIL_VISIBLE inline constinit T txsync_state_of_process{};
+template <class T>
+TXSYNC_DETAIL_VISIBLE inline constinit thread_local T txsync_state_of_thread{};
+
+/// The process's one `T`. It needs no set-up and is never destroyed.
+template <class T>
+T& process_state() noexcept {
+  return txsync_state_of_process<T>;
+}
+
+/// The calling thread's one `T`, likewise.
+template <class T>
+T& thread_state() noexcept {
+  return txsync_state_of_thread<T>;
+}
+
+/// A `T` that outlives every thread, so that a stale pointer to it is always safe to follow.
+template <class T>
+T* make_immortal() {
+  return new T{};
+}
+
+/// The tables of stripes and of sleepers have 2 to the power of these many entries.
+inline constexpr unsigned stripe_bits = 16;
+inline constexpr unsigned bucket_bits = 8;
+
+/// How seldom housekeeping happens: a lock forgets its visitors after so many releases, and a
+/// thread that has met so many seats in vain sweeps, unless somebody did within the interval.
+inline constexpr std::uint64_t forget_every = 64;
+inline constexpr std::uint32_t sweep_after = 8192;
+inline constexpr nanos sweep_interval = 1'000'000;
+
+/// An index of `bits` bits for `key` among the keys of `owner`. Neighbouring keys land far apart
+/// (Fibonacci hashing), so that neighbouring data does not share cache lines of a table.
+inline std::size_t scatter(std::uintptr_t key, const void* owner, unsigned bits) noexcept {
+  const std::uint64_t mixed = (std::uint64_t{key} + address_of(owner)) * 0x9E3779B97F4A7C15U;
+  return static_cast<std::size_t>(mixed >> (64 - bits));
+}
+
+/// The size of the blocks that conflict, as a power of two, for a policy that asks for `wanted`.
+constexpr unsigned block_shift(unsigned wanted) noexcept { return wanted; }
+
+/// Tell the simulator of a section's access to the data of `lock`.
+inline void note_load(const void* /*lock*/, const void* /*place*/, std::size_t /*size*/,
+                      source_site /*where*/) noexcept {}
+inline void note_store(const void* /*lock*/, const void* /*place*/, std::size_t /*size*/,
+                       source_site /*where*/) noexcept {}
+
+}  // namespace txsync::detail::platform

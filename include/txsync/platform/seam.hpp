@@ -1,0 +1,17 @@
+// The one seam between the library and the machine: atomics, time, sleeping, fences, per-thread
+// and per-process state, and the hashing of addresses. Nothing above it reaches for these directly.
+#pragma once
+
+#include <txsync/platform/native.hpp>
+
+namespace txsync::detail {
+
+using platform::atomic;
+
+inline constexpr auto relaxed = std::memory_order_relaxed;
+inline constexpr auto acquire = std::memory_order_acquire;
+inline constexpr auto release = std::memory_order_release;
+inline constexpr auto acq_rel = std::memory_order_acq_rel;
+inline constexpr auto seq_cst = std::memory_order_seq_cst;
+
+}  // namespace txsync::detail

@@ -1,0 +1,72 @@
+// Tells the stack frames that a section created from older memory. Stacks grow downwards.
+//
+// A place is in a frame created inside a section exactly if
+//   stack_position(place), taken while the place lives,  <  stack_boundary(), taken at its start,
+// provided that the body runs below call_below_boundary and is not inlined into its caller.
+#pragma once
+
+#include <txsync/platform/config.hpp>
+
+#ifdef TXSYNC_DETAIL_ASAN
+#include <sanitizer/asan_interface.h>
+#endif
+
+namespace txsync::detail::platform {
+
+#if defined(__x86_64__) && defined(__GNUC__)
+[[gnu::always_inline]] inline std::uintptr_t stack_pointer() noexcept {
+  std::uintptr_t pointer = 0;
+  asm volatile("movq %%rsp, %0" : "=r"(pointer));
+  return pointer;
+}
+#elif defined(__aarch64__) && defined(__GNUC__)
+[[gnu::always_inline]] inline std::uintptr_t stack_pointer() noexcept {
+  std::uintptr_t pointer = 0;
+  asm volatile("mov %0, sp" : "=r"(pointer));
+  return pointer;
+}
+#else
+[[gnu::noinline]] inline std::uintptr_t stack_pointer() noexcept {
+  return address_of(__builtin_frame_address(0));
+}
+#endif
+
+/// The address of a place on the caller's stack or above it; the largest value for one below.
+[[gnu::always_inline]] inline std::uintptr_t stack_position(const void* place) noexcept {
+#ifdef TXSYNC_DETAIL_ASAN
+  // AddressSanitizer may keep locals on the heap; it knows where their frame really is.
+  if (const void* real = __asan_addr_is_in_fake_stack(__asan_get_current_fake_stack(),
+                                                      const_cast<void*>(place), nullptr, nullptr)) {
+    return address_of(real);
+  }
+#endif
+  constexpr std::uintptr_t red_zone = 128;
+  const std::uintptr_t address = address_of(place);
+  return address >= stack_pointer() - red_zone ? address : ~std::uintptr_t{0};
+}
+
+#ifdef TXSYNC_DETAIL_ASAN
+// The sanitizer's idea of a frame's place is a little too low, so the boundary lies in a gap.
+inline constexpr std::size_t stack_gap = 1024;
+
+template <class Function>
+[[gnu::noinline, gnu::no_sanitize_address]] void call_below_boundary(const Function& function) {
+  char gap[stack_gap];
+  asm volatile("" : : "r"(gap) : "memory");
+  function();
+  asm volatile("" : : "r"(gap) : "memory");
+}
+#else
+inline constexpr std::size_t stack_gap = 0;
+
+template <class Function>
+[[gnu::always_inline]] inline void call_below_boundary(const Function& function) {
+  function();
+}
+#endif
+
+[[gnu::always_inline]] inline std::uintptr_t stack_boundary() noexcept {
+  return stack_pointer() - stack_gap / 2;
+}
+
+}  // namespace txsync::detail::platform

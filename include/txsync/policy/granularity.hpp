@@ -1,0 +1,20 @@
+#pragma once
+
+#include <bit>
+#include <cstddef>
+
+namespace txsync {
+namespace detail {
+struct granularity_policy {};
+}  // namespace detail
+
+/// Two accesses conflict if they touch the same aligned block of `Bytes`. Smaller blocks make
+/// fewer false conflicts; larger ones make fewer barriers.
+template <std::size_t Bytes>
+struct granularity : detail::granularity_policy {
+  static_assert(Bytes >= 8 && std::has_single_bit(Bytes),
+                "txsync: granularity must be a power of two, 8 or more");
+  static constexpr auto shift = static_cast<unsigned>(std::countr_zero(Bytes));
+};
+
+}  // namespace txsync
