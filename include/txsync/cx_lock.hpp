@@ -65,7 +65,7 @@ class basic_cx_lock {
   /// lock() may. An exception that leaves the body rolls the section back and propagates.
   template <class Body>
   decltype(auto) atomically(Body&& body, source_site where = source_site::current()) {
-    static_assert(TXSYNC_DETAIL_EXCEPTIONS || sizeof(Body*) == 0,
+    static_assert(TXSYNC_DETAIL_EXCEPTIONS || std::is_void_v<Body>,
                   "txsync: without exceptions a restart cannot unwind the stack. Call "
                   "atomically(txsync::no_unwind, body)");
     return run<entry::unwinding>(body, where);

@@ -15,7 +15,7 @@ class rival {
  public:
   explicit rival(Lock& lock) {
     thread_.start([this, &lock] {
-      lock.atomically([this](auto& tx) {
+      lock.atomically(txsync::no_unwind, [this](auto& tx) {
         long sum = 0;
         for (const long& word : ballast_) sum += tx.load(word);
         inside_.set();

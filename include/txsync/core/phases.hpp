@@ -89,7 +89,7 @@ inline void admit_stores(context& self, source_site where) {
     own.presence.fetch_and(~presence::stored, release);
     own.notify_watchers();
     // Only the queue guarantees a turn against shared holders that keep changing the phase.
-    if (tries == most_tries) restart_as_owner(self, restart_reason::holder, where);
+    if (tries == most_tries) restart_as_owner(self, restart_reason::conflict, where);
     if (!open_storing_phase(self)) {
       heed_summons(self, where);
       if (self.inner_locks.size() != 0) give_way(self, nullptr, where);

@@ -59,16 +59,12 @@ inline bool stall_for_winner(context& self, const restart_request& request) noex
   return safe;
 }
 
-inline bool is_loss(restart_reason reason) noexcept {
-  return reason == restart_reason::conflict || reason == restart_reason::holder;
-}
-
 /// Runs an inner section again while its parents stay as they are.
 inline void restart_inner(frame& section, const restart_request& request) {
   context& self = *section.owner;
   if (!self.speculating) return;
   seat& own = *self.speculating;
-  const bool lost = is_loss(request.reason);
+  const bool lost = request.reason == restart_reason::conflict;
   if (lost) release_claims(self, section.marks().claims);
   // A rival that still needs more dooms the seat again.
   own.presence.fetch_and(~presence::doomed, relaxed);
@@ -97,7 +93,8 @@ inline void restart_outermost(frame& section, const restart_request& request) {
   context& self = *section.owner;
   history& past = section.past();
   if (self.speculating) past.earlier_work += self.claims.size();
-  if (is_loss(request.reason) && ++past.losses >= most_losses) past.take_lock = true;
+  if (request.reason == restart_reason::conflict && ++past.losses >= most_losses)
+    past.take_lock = true;
 
   // The lock that the attempt gave way on may be freed as soon as the attempt has ended.
   std::optional<alarm> released;

@@ -59,7 +59,7 @@ inline void resume_restart(context& self) {
   }
   resume_restart(self);
   if ((seen & presence::evicted) != 0) {
-    restart(self, {.target = self.outermost, .reason = restart_reason::holder, .where = where});
+    restart(self, {.target = self.outermost, .reason = restart_reason::conflict, .where = where});
   }
   self.mode->answer_doom(self, where);
 }
