@@ -21,6 +21,20 @@ target_link_libraries(txsync INTERFACE Threads::Threads ${CMAKE_DL_LIBS})
 txsync_export_state_option(txsync_link_option)
 target_link_options(txsync INTERFACE "$<BUILD_INTERFACE:${txsync_link_option}>")
 
+# The checker. It is installed even without Boost, since only its consumer needs that.
+add_library(txsync_sim INTERFACE)
+set_target_properties(txsync_sim PROPERTIES EXPORT_NAME sim)
+target_compile_definitions(txsync_sim INTERFACE TXSYNC_SIMULATED)
+target_link_libraries(txsync_sim INTERFACE txsync)
+
+find_package(Boost CONFIG QUIET COMPONENTS context)
+if(Boost_FOUND)
+  add_library(txsync::sim ALIAS txsync_sim)
+  target_link_libraries(txsync_sim INTERFACE "$<BUILD_INTERFACE:Boost::context>")
+else()
+  message(STATUS "txsync: skipping the checker, txsync::sim: Boost.Context was not found")
+endif()
+
 if(TXSYNC_INSTALL)
   include(cmake/install.cmake)
 endif()

@@ -19,7 +19,8 @@ if(Catch2_VERSION VERSION_LESS 3)
 endif()
 
 # Builds the .cpp files under `folder` into the executable <folder>_tests, and registers each case
-# as the test <folder>/<case>. An empty folder gives no executable.
+# as the test <folder>/<case>. An empty folder gives no executable. Further arguments are
+# libraries to link.
 #
 # The files are compiled in batches, which instantiate the library's templates once each. So a file
 # keeps its names in a namespace of its own.
@@ -34,7 +35,7 @@ function(txsync_add_suite folder)
   txsync_configure_target(${target})
   set_target_properties(${target} PROPERTIES
     UNITY_BUILD ${TXSYNC_BATCH_TESTS} UNITY_BUILD_BATCH_SIZE 8)
-  target_link_libraries(${target} PRIVATE ${catch_main})
+  target_link_libraries(${target} PRIVATE ${catch_main} ${ARGN})
   target_include_directories(${target} PRIVATE "${CMAKE_CURRENT_SOURCE_DIR}")
   target_compile_definitions(${target} PRIVATE TXSYNC_CATCH_VERSION=${Catch2_VERSION_MAJOR})
   target_precompile_headers(${target} PRIVATE support/catch.hpp <txsync/txsync.hpp>)

@@ -13,6 +13,13 @@ set(TXSYNC_TEST_TIMEOUT 120 CACHE STRING "Seconds after which a test fails")
 # The tests start threads and expect them to overlap, so ctest gives each two processors.
 set(txsync_test_properties TIMEOUT ${TXSYNC_TEST_TIMEOUT} PROCESSORS 2)
 
+# ThreadSanitizer has nothing to find among fibers on one thread, and cannot follow their switches.
+if(TARGET txsync::sim AND NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize=[^ ]*thread")
+  set(txsync_simulates TRUE)
+else()
+  set(txsync_simulates FALSE)
+endif()
+
 # Links a target to the library and turns the project's warnings on.
 function(txsync_configure_target target)
   target_link_libraries(${target} PRIVATE txsync::txsync)
@@ -21,17 +28,26 @@ function(txsync_configure_target target)
 endfunction()
 
 # Makes each .cpp file in `folder` a program, and a test that passes by exit code 0. A comment
-# `// flags: ...` in the file adds compile flags.
+# `// flags: ...` in the file adds compile flags. A file that includes <txsync/sim.hpp> is built
+# with the checker, or not at all.
 function(txsync_add_programs folder)
   cmake_path(ABSOLUTE_PATH folder)
   cmake_path(GET folder FILENAME group)
   file(GLOB sources CONFIGURE_DEPENDS "${folder}/*.cpp")
   foreach(source IN LISTS sources)
+    file(STRINGS "${source}" simulated REGEX "^#include <txsync/sim.hpp>")
+    if(simulated AND NOT txsync_simulates)
+      continue()
+    endif()
+
     cmake_path(GET source STEM name)
     set(target ${group}_${name})
     add_executable(${target} "${source}")
     set_target_properties(${target} PROPERTIES OUTPUT_NAME ${name})
     txsync_configure_target(${target})
+    if(simulated)
+      target_link_libraries(${target} PRIVATE txsync::sim)
+    endif()
     target_include_directories(${target} PRIVATE "${CMAKE_CURRENT_SOURCE_DIR}")
 
     set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS "${source}")

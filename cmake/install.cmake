@@ -6,15 +6,16 @@ include(GNUInstallDirs)
 set(package_dir "${CMAKE_INSTALL_DATADIR}/cmake/txsync")
 set(pkg_config_dir "${CMAKE_INSTALL_DATADIR}/pkgconfig")
 
-# Installs a target as txsync::<target>. Each has a file of its own, so that the package can leave
+# Installs a target as txsync::<name>. Each has a file of its own, so that the package can leave
 # out one whose dependencies the consumer lacks.
-function(txsync_install_component target)
-  install(TARGETS ${target} EXPORT ${target}-targets
+function(txsync_install_component name target)
+  install(TARGETS ${target} EXPORT ${name}-targets
     INCLUDES DESTINATION "${CMAKE_INSTALL_INCLUDEDIR}")
-  install(EXPORT ${target}-targets NAMESPACE txsync:: DESTINATION "${package_dir}")
+  install(EXPORT ${name}-targets NAMESPACE txsync:: DESTINATION "${package_dir}")
 endfunction()
 
-txsync_install_component(txsync)
+txsync_install_component(txsync txsync)
+txsync_install_component(sim txsync_sim)
 install(DIRECTORY include/txsync TYPE INCLUDE)
 install(FILES LICENSE TYPE DOC)
 
@@ -26,6 +27,7 @@ install(FILES
   "${PROJECT_BINARY_DIR}/txsync-config.cmake"
   "${PROJECT_BINARY_DIR}/txsync-config-version.cmake"
   cmake/export_state.cmake
+  cmake/sim-component.cmake
   DESTINATION "${package_dir}")
 
 file(RELATIVE_PATH pc_includedir

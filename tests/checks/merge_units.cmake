@@ -8,6 +8,7 @@ function(significant_flags command result)
   separate_arguments(flags UNIX_COMMAND "${command}")
   list(FILTER flags INCLUDE REGEX "^-(D|U|I|isystem|fno-exceptions|fno-rtti)")
   list(FILTER flags EXCLUDE REGEX "^-I.*/(examples|include|tests)$")
+  list(FILTER flags EXCLUDE REGEX "^-DBOOST_.*(NO_LIB|DYN_LINK)$")
   set(${result} "${flags}" PARENT_SCOPE)
 endfunction()
 
@@ -81,7 +82,13 @@ endforeach()
 
 # The library's headers, and sources that this build does not compile.
 foreach(source IN LISTS remaining)
-  add_to_unit("${source}" "")
+  file(RELATIVE_PATH name "${source_dir}" "${source}")
+  file(STRINGS "${source}" includes_checker REGEX "^#include <txsync/sim.hpp>")
+  if(includes_checker OR name MATCHES "^include/txsync/(sim|platform/simulated)")
+    add_to_unit("${source}" -DTXSYNC_SIMULATED)
+  else()
+    add_to_unit("${source}" "")
+  endif()
 endforeach()
 
 file(REMOVE_RECURSE "${build_dir}/units")

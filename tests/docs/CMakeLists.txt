@@ -1,9 +1,15 @@
+if(txsync_simulates)
+  set(boost_library "$<TARGET_LINKER_FILE:Boost::context>")
+  set(boost_include_dirs "$<TARGET_PROPERTY:Boost::headers,INTERFACE_INCLUDE_DIRECTORIES>")
+endif()
+
 # One test for each page that has C++ blocks. The README must have one that runs.
 function(add_page_test page needs_program)
   cmake_path(GET page STEM name)
   add_test(NAME docs/${name} COMMAND "${CMAKE_COMMAND}"
     "-Dcompiler=${CMAKE_CXX_COMPILER}" "-Dinclude_dir=${PROJECT_SOURCE_DIR}/include"
     "-Ddl_libraries=${CMAKE_DL_LIBS}" "-Dwork_dir=${CMAKE_CURRENT_BINARY_DIR}/${name}"
+    "-Dboost_library=${boost_library}" "-Dboost_include_dirs=${boost_include_dirs}"
     "-Dpage=${page}" "-Dneeds_program=${needs_program}"
     -P "${CMAKE_CURRENT_SOURCE_DIR}/compile_blocks.cmake")
   set_tests_properties(docs/${name} PROPERTIES TIMEOUT ${TXSYNC_TEST_TIMEOUT})

@@ -1,8 +1,11 @@
 # Compiles each ```cpp block of `page` as a translation unit, and runs those that have a main().
+# A block that includes <txsync/sim.hpp> is built with the checker, which needs `boost_library`.
 cmake_minimum_required(VERSION 3.22)
 
 file(REMOVE_RECURSE "${work_dir}")
 list(TRANSFORM dl_libraries PREPEND -l)
+list(TRANSFORM boost_include_dirs PREPEND -I)
+cmake_path(GET boost_library PARENT_PATH boost_folder)
 set(compile "${compiler}" -std=c++20 -pthread "-I${include_dir}")
 
 # Moves the text before the first `marker` from `rest` into `result`, drops the marker, and keeps
@@ -38,14 +41,25 @@ while(rest MATCHES "```cpp\n")
   set(first_line ${line})
   take_until("```" code)
 
+  set(flags "")
+  set(libraries ${dl_libraries})
+  if(code MATCHES "#include <txsync/sim.hpp>")
+    if(NOT boost_library)
+      message(STATUS "${page}:${first_line}: skipping the block: Boost.Context was not found")
+      continue()
+    endif()
+    set(flags -DTXSYNC_SIMULATED ${boost_include_dirs})
+    list(APPEND libraries "${boost_library}" "-Wl,-rpath,${boost_folder}")
+  endif()
+
   set(block "${work_dir}/line_${first_line}")
   file(WRITE "${block}.cpp" "#line ${first_line} \"${page}\"\n${code}")
   if(code MATCHES "int main\\(")
     set(has_program TRUE)
-    require(compile ${compile} "${block}.cpp" -o "${block}" ${dl_libraries})
+    require(compile ${compile} ${flags} "${block}.cpp" -o "${block}" ${libraries})
     require(run "${block}")
   else()
-    require(compile ${compile} -fsyntax-only "${block}.cpp")
+    require(compile ${compile} ${flags} -fsyntax-only "${block}.cpp")
   endif()
 endwhile()
 
