@@ -80,16 +80,16 @@ class condition_variable {
     detail::wake_watchers(detail::address_of(this), ~std::uint64_t{0}, most);
   }
 
-  /// Returns whether it was notified.
+  /// False if the time ran out before a notify came.
   template <class Guard>
   bool wait_by(Guard& guard, detail::nanos end) {
     detail::alarm notified(detail::watchers_of(detail::address_of(this)), this, {.deadline = end});
     notified.set();
     guard.unlock();
     notified.sleep();
-    const bool woken = !notified.cancel();
+    const bool in_time = !notified.cancel() || detail::platform::now() < end;
     guard.lock();
-    return woken;
+    return in_time;
   }
 };
 

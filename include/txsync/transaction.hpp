@@ -48,8 +48,7 @@ class basic_transaction {
     if constexpr (!std::is_const_v<T> && std::is_convertible_v<Value, T>) {
       T converted = static_cast<T>(std::forward<Value>(value));
       checks_.before_store(where, detail::access_to(place));
-      detail::platform::note_store(context().outermost->lock, std::addressof(place), sizeof(T),
-                                   where);
+      detail::platform::note_store(checks_.section().lock, std::addressof(place), sizeof(T), where);
       detail::overwrite(context(), place, converted);
     }
   }
@@ -83,8 +82,7 @@ class basic_transaction {
   template <class... T>
   [[gnu::always_inline]] void admit_loads(source_site where, const T&... places) {
     checks_.before_loads(where, detail::access_to(places)...);
-    (detail::platform::note_load(context().outermost->lock, std::addressof(places), sizeof(T),
-                                 where),
+    (detail::platform::note_load(checks_.section().lock, std::addressof(places), sizeof(T), where),
      ...);
   }
 

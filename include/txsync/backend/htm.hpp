@@ -42,6 +42,12 @@ namespace detail {
   return true;
 }
 
+/// False if the section is exclusive afterwards, as it is if the allocator takes a txsync lock.
+[[gnu::always_inline]] inline bool reserve_claim(context& self) {
+  reserve(self, self.claims, 1);
+  return self.speculating != nullptr;
+}
+
 /// Claims a stripe that somebody else writes. False if the section owns the lock instead.
 [[gnu::noinline]] inline bool contest_stripe(context& self, std::size_t stripe, bool to_write,
                                              judge wins, source_site where) {
@@ -92,7 +98,7 @@ class htm_machine {
   static void before_load(context& self, access wanted, source_site where) {
     for_each_stripe(self, wanted, [&](std::size_t stripe, atomic<std::uint8_t>& own_mark) {
       if (own_mark.load(relaxed) != mark::none) return true;
-      reserve(self, self.claims, 1);
+      if (!reserve_claim(self)) return false;
       return try_read_stripe(self, own_mark, stripe) ||
              contest_stripe(self, stripe, false, wins, where);
     });
@@ -104,7 +110,7 @@ class htm_machine {
     if (wanted.size == 0) return;
     for_each_stripe(self, wanted, [&](std::size_t stripe, atomic<std::uint8_t>& own_mark) {
       if (own_mark.load(relaxed) == mark::written) return true;
-      reserve(self, self.claims, 1);
+      if (!reserve_claim(self)) return false;
       if (!try_write_stripe(self, own_mark, stripe) &&
           !contest_stripe(self, stripe, true, wins, where)) {
         return false;

@@ -127,7 +127,8 @@ inline void open_inner(context& self, frame& section) noexcept {
     section.escape = self.top->escape;
   }
   section.parent = self.top;
-  section.inner_marks = {self.undo.size(), self.claims.size(), self.actions.mark()};
+  section.inner_marks = {self.undo.size(), self.claims.size(), self.inner_locks.size(),
+                         self.actions.mark()};
   self.top = &section;
   self.gate |= gate::chores;
 }

@@ -70,6 +70,7 @@ struct frame {
   struct log_marks {
     std::size_t undo = 0;
     std::size_t claims = 0;
+    std::size_t inner_locks = 0;
     action* actions = nullptr;
   };
   [[nodiscard]] log_marks marks() const noexcept { return parent ? inner_marks : log_marks{}; }
@@ -130,15 +131,21 @@ struct context {
     return *each;
   }
 
+  /// Whether rolling the attempt back would let go of `lock`.
+  [[nodiscard]] bool holds(const lock_word& lock) const noexcept {
+    if (outermost->lock == &lock) return outermost->stance == footing::own;
+    for (const lock_word* each : inner_locks) {
+      if (each == &lock) return true;
+    }
+    return false;
+  }
+
   /// Whether an open section of this context is in `lock`, or has been and still holds it.
   [[nodiscard]] bool is_in(const lock_word& lock) const noexcept {
     for (const frame* each = top; each; each = each->parent) {
       if (each->lock == &lock) return true;
     }
-    for (const lock_word* each : inner_locks) {
-      if (each == &lock) return true;
-    }
-    return false;
+    return top != nullptr && holds(lock);
   }
 };
 

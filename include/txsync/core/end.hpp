@@ -23,19 +23,24 @@ namespace txsync::detail {
   return true;
 }
 
-/// Lets go of everything that the attempt holds. Its stores are final or undone by now.
-inline void leave_locks(context& self) noexcept {
-  // Inner locks first: one may live in an object that an outer one protects.
-  for (std::size_t index = self.inner_locks.size(); index-- > 0;) {
+/// Newest first, and before the outer ones: a lock may live in an object that another protects.
+inline void leave_inner_locks(context& self, std::size_t mark) noexcept {
+  for (std::size_t index = self.inner_locks.size(); index-- > mark;) {
     free_word(*self.inner_locks.begin()[index]);
   }
+  self.inner_locks.truncate(mark);
+}
+
+/// Lets go of everything that the attempt holds. Its stores are final or undone by now.
+inline void leave_locks(context& self) noexcept {
+  leave_inner_locks(self, 0);
   if (self.speculating) stop_speculating(self);
   if (std::exchange(self.owns_lock, false)) free_word(*self.outermost->lock);
+  self.top = nullptr;
+  self.gate &= ~(gate::in_section | gate::chores);
   self.inner_locks.reset();
   self.claims.reset();
   self.undo.reset();
-  self.top = nullptr;
-  self.gate &= ~(gate::in_section | gate::chores);
 }
 
 /// Runs the handlers of an attempt that has ended, and throws late_error if one threw.

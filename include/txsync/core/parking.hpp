@@ -130,21 +130,23 @@ class alarm {
   /// alarm. False if the machine cannot promise that; the caller must then look again in time.
   [[nodiscard]] static bool confirm() noexcept { return platform::heavy_fence(); }
 
-  /// Sleeps until the alarm has rung or the limit is reached.
+  /// Sleeps until the alarm has rung or the limit is reached. May also return for no reason.
   void sleep() noexcept {
-    while (is_set() && !limit_.reached()) bell().park(limit_.deadline);
+    if (is_set() && !limit_.reached()) bell().park(limit_.deadline);
   }
 
   /// The sleeper's whole side: returns once woken, `ready()`, or at the limit.
   template <class Ready>
   void sleep_unless(const Ready& ready) noexcept {
     set();
+    // Without the fence only a store that is still on its way can be missed, and not for long.
     constexpr nanos first_look = 500'000;
+    constexpr nanos last_look = 1'000'000'000;
     nanos nap = confirm() ? forever : first_look;
     while (is_set() && !ready() && !limit_.reached()) {
       const nanos look_again = after(platform::now(), nap);
       bell().park(look_again < limit_.deadline ? look_again : limit_.deadline);
-      nap = after(nap, nap);
+      nap = nap < last_look ? 2 * nap : forever;
     }
     cancel();
   }

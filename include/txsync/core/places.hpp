@@ -60,6 +60,7 @@ T* make_undoably(context& self, Arguments&&... arguments) {
   } else {
     undo.object = new T{std::forward<Arguments>(arguments)...};
   }
+  platform::note_new(undo.object, sizeof(T));
   self.actions.add(undo);
   return undo.object;
 }

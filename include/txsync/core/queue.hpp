@@ -58,10 +58,13 @@ struct turn {
     turn* heir = next;
     while (heir && &heir->lock != &lock) heir = heir->next;
     if (!heir) return;
-    // If this thread has the word, its own release will ring the alarm; that needs no fence.
-    if (served) heir->wake_up.set();
-    heir->first.store(true, release);  // pairs with the load in queue_for_word()
-    if (!served) heir->wake_up.bell().ring();
+    // Before the alarm is set, since an earlier owner's late notify may ring it at once.
+    heir->first.store(true, release);  // pairs with the loads in queue_for_word()
+    if (served) {
+      heir->wake_up.set();  // this thread's own release rings it, which needs no fence
+    } else {
+      heir->wake_up.bell().ring();
+    }
   }
 
   lock_word& lock;

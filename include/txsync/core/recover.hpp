@@ -4,6 +4,7 @@
 // can make it lose. All sections of a nest count together, so the bound holds for each body.
 #pragma once
 
+#include <algorithm>
 #include <optional>
 
 #include <txsync/core/begin.hpp>
@@ -33,9 +34,13 @@ inline void back_off(context& self, const rules& policy) noexcept {
 }
 
 /// Waits until the section that won a conflict gives something up.
-inline void wait_for_winner(const restart_request& request, const wait_limit& limit) noexcept {
+inline void wait_for_winner(const restart_request& request, const lock_word* lock,
+                            const wait_limit& limit) noexcept {
   seat& winner = *request.winner;
-  const auto moved_on = [&] { return request.winner_mark->load(relaxed) == 0; };
+  const auto moved_on = [&] {
+    return request.winner_mark->load(relaxed) == 0 ||
+           !presence::is_in(winner.presence.load(relaxed), lock);
+  };
   for (const nanos start = platform::now(); !moved_on() && !limit.summoned();) {
     if (platform::spin_until(0) - start >= spin_limit) {
       return alarm(winner.watchers, &winner, limit).sleep_unless(moved_on);
@@ -44,16 +49,24 @@ inline void wait_for_winner(const restart_request& request, const wait_limit& li
 }
 
 /// As wait_for_winner, for an inner section whose parents still hold stripes. False if the wait
-/// could close a cycle: of sections that all wait as losers, the last to start sees the next one's
-/// flag, since all of these accesses are sequentially consistent.
+/// could close a cycle. Of sections that all wait as losers, the last to start sees the next one's
+/// flag, since these accesses are sequentially consistent. The winner may also be waiting for the
+/// word's owner, or be it, and the owner for this section; so the wait ends now and then to look.
 inline bool stall_for_winner(context& self, const restart_request& request) noexcept {
+  constexpr nanos first_look = 100'000;
   seat& own = *self.speculating;
+  const lock_word& lock = *self.outermost->lock;
   own.stalled.store(true, seq_cst);
   bool safe = !request.winner->stalled.load(seq_cst);
   if (safe) {
-    const revocable_wait wait(self, *self.outermost->lock);
-    wait_for_winner(request, wait.limit());
-    safe = wait.limit().deadline == forever || platform::now() < wait.limit().deadline;
+    const revocable_wait wait(self, lock);
+    wait_limit limit = wait.limit();
+    for (nanos nap = first_look; safe; nap = after(nap, nap / 2)) {
+      limit.deadline = std::min(wait.limit().deadline, after(platform::now(), nap));
+      wait_for_winner(request, &lock, limit);
+      if (platform::now() < limit.deadline) break;
+      safe = !wait.limit().reached() && !word::held(lock.word.load(relaxed));
+    }
   }
   own.stalled.store(false, seq_cst);
   return safe;
@@ -65,7 +78,10 @@ inline void restart_inner(frame& section, const restart_request& request) {
   if (!self.speculating) return;
   seat& own = *self.speculating;
   const bool lost = request.reason == restart_reason::conflict;
-  if (lost) release_claims(self, section.marks().claims);
+  if (lost) {
+    leave_inner_locks(self, section.marks().inner_locks);
+    release_claims(self, section.marks().claims);
+  }
   // A rival that still needs more dooms the seat again.
   own.presence.fetch_and(~presence::doomed, relaxed);
   own.notify_watchers();
@@ -89,6 +105,21 @@ inline void restart_inner(frame& section, const restart_request& request) {
   }
 }
 
+/// Sets an alarm for when whoever is in `lock` leaves, unless nobody is. This cannot wait until the
+/// attempt has ended, because the lock may be freed from then on.
+inline void watch_for_release(lock_word& lock, std::optional<alarm>& released) noexcept {
+  const auto still_held = [&] { return word::held(lock.word.load(relaxed)); };
+  if (still_held()) {
+    released.emplace(lobby_of(&lock).alarms, &lock, wait_limit{}).set();
+    if (!alarm::confirm() || !still_held()) released.reset();
+  } else if (seat* other = occupant(lock, occupants::everybody())) {
+    released.emplace(other->watchers, other, wait_limit{}).set();
+    if (!alarm::confirm() || !presence::is_in(other->presence.load(relaxed), &lock)) {
+      released.reset();
+    }
+  }
+}
+
 inline void restart_outermost(frame& section, const restart_request& request) {
   context& self = *section.owner;
   history& past = section.past();
@@ -96,19 +127,15 @@ inline void restart_outermost(frame& section, const restart_request& request) {
   if (request.reason == restart_reason::conflict && ++past.losses >= most_losses)
     past.take_lock = true;
 
-  // The lock that the attempt gave way on may be freed as soon as the attempt has ended.
   std::optional<alarm> released;
-  if (lock_word* lock = request.blocked_on) {
-    released.emplace(lobby_of(lock).alarms, lock, wait_limit{}).set();
-    if (!alarm::confirm() || !word::held(lock->word.load(relaxed))) released.reset();
-  }
+  if (request.blocked_on) watch_for_release(*request.blocked_on, released);
   leave_locks(self);
   run_handlers(self, false);
 
   if (released) {
     released->sleep();
   } else if (request.reason == restart_reason::conflict && !past.take_lock) {
-    if (request.winner) wait_for_winner(request, {});
+    if (request.winner) wait_for_winner(request, section.lock, {});
     back_off(self, *section.policy);
   }
 }

@@ -74,7 +74,7 @@ class revocable_wait {
           birth_ != other->birth_ ? birth_ < other->birth_ : self_.tag < other->self_.tag;
       revocable_wait& elder = older ? *this : *other;
       revocable_wait& junior = older ? *other : *this;
-      if (junior.self_.is_in(elder.wanted_)) {
+      if (junior.self_.holds(elder.wanted_)) {
         junior.summons_->fetch_or(presence::evicted, relaxed);
         junior.limit_.bell->ring();
       }

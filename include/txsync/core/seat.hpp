@@ -108,6 +108,7 @@ class TXSYNC_DETAIL_VISIBLE seating {
   [[gnu::noinline, gnu::cold]] void list(seat& taken) noexcept {
     const list_guard guard(mutex_);
     atomic<seat*>& lane = lanes_[taken.number % lane_count];
+    in_use_.store(in_use_.load(relaxed) | taken.lane_bit, seq_cst);
     taken.next.store(lane.load(relaxed), seq_cst);
     lane.store(&taken, seq_cst);  // as sit()'s exchange: a walker sees it, or the sitter sees them
   }
@@ -115,7 +116,7 @@ class TXSYNC_DETAIL_VISIBLE seating {
   /// The first listed seat in `lanes` for which `test` holds, or null.
   template <class Test>
   [[gnu::always_inline]] seat* find(std::uint64_t lanes, const Test& test) noexcept {
-    for (lanes &= all_lanes; lanes != 0; lanes &= lanes - 1) {
+    for (lanes &= in_use_.load(seq_cst); lanes != 0; lanes &= lanes - 1) {
       seat* each = lanes_[std::countr_zero(lanes)].load(seq_cst);
       for (; each; each = each->next.load(seq_cst)) {
         if (test(*each)) return each;
@@ -144,18 +145,20 @@ class TXSYNC_DETAIL_VISIBLE seating {
 
  private:
   template <class Test>
-  static void unlist_if(atomic<seat*>& lane, const Test& test) noexcept {
+  void unlist_if(atomic<seat*>& lane, const Test& test) noexcept {
     atomic<seat*>* link = &lane;
     while (seat* each = link->load(relaxed)) {
       if (test(*each)) {
         link->store(each->next.load(relaxed), seq_cst);
+        if (!lane.load(relaxed)) in_use_.store(in_use_.load(relaxed) & ~each->lane_bit, seq_cst);
       } else {
         link = &each->next;
       }
     }
   }
 
-  alignas(cache_line) atomic<seat*> lanes_[lane_count] = {};
+  alignas(cache_line) atomic<std::uint64_t> in_use_{0};  // the lanes that list any seat
+  atomic<seat*> lanes_[lane_count] = {};
   alignas(cache_line) list_mutex mutex_;
   seat* spare_ = nullptr;
   atomic<std::uint64_t> made_{0};

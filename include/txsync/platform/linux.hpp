@@ -13,7 +13,7 @@
 
 #include <txsync/platform/config.hpp>
 
-namespace txsync::detail::platform {
+namespace txsync::detail::native {
 
 /// Calls the kernel and leaves errno alone, as locking a mutex does. Returns whether it worked.
 template <class... Arguments>
@@ -67,4 +67,4 @@ void at_thread_exit(void* argument) noexcept {
   if (exit.made) pthread_setspecific(exit.key, argument);
 }
 
-}  // namespace txsync::detail::platform
+}  // namespace txsync::detail::native

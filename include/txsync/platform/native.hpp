@@ -5,10 +5,11 @@
 #include <chrono>
 
 #include <txsync/platform/config.hpp>
+#include <txsync/platform/durations.hpp>
 #include <txsync/platform/linux.hpp>
 #include <txsync/platform/source_site.hpp>
 
-namespace txsync::detail::platform {
+namespace txsync::detail::native {
 
 template <class T>
 using atomic = std::atomic<T>;
@@ -18,9 +19,12 @@ inline nanos now() noexcept {
   return std::chrono::duration_cast<std::chrono::nanoseconds>(since_epoch).count();
 }
 
-template <class Clock>
-auto now_on() {
-  return Clock::now();
+/// How long until `moment` by its own clock; 0 once it has come.
+template <class Clock, class Duration>
+nanos time_until(const std::chrono::time_point<Clock, Duration>& moment) {
+  // Floating point, because converting time_point::max() to another unit would overflow.
+  using wide = std::chrono::duration<long double, std::nano>;
+  return to_nanos(wide(moment.time_since_epoch()) - wide(Clock::now().time_since_epoch()));
 }
 
 inline void relax_cpu() noexcept {
@@ -91,5 +95,7 @@ inline void note_load(const void* /*lock*/, const void* /*place*/, std::size_t /
                       source_site /*where*/) noexcept {}
 inline void note_store(const void* /*lock*/, const void* /*place*/, std::size_t /*size*/,
                        source_site /*where*/) noexcept {}
+/// Tells it of memory that may have been another object's.
+inline void note_new(const void* /*place*/, std::size_t /*size*/) noexcept {}
 
-}  // namespace txsync::detail::platform
+}  // namespace txsync::detail::native

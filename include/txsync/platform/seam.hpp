@@ -2,9 +2,21 @@
 // and per-process state, and the hashing of addresses. Nothing above it reaches for these directly.
 #pragma once
 
+#ifdef TXSYNC_SIMULATED
+#include <txsync/platform/simulated.hpp>
+#else
 #include <txsync/platform/native.hpp>
+#endif
 
 namespace txsync::detail {
+
+namespace platform {
+#ifdef TXSYNC_SIMULATED
+using namespace simulated;
+#else
+using namespace native;
+#endif
+}  // namespace platform
 
 using platform::atomic;
 
