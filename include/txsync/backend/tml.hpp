@@ -51,11 +51,16 @@ class tml_barrier : public barrier {
 }
 
 template <class... Policies>
-struct tml_engine {
+void check_tml_policies() {
   static_assert(count_of<policy_kind::contention, Policies...> == 0 &&
                     count_of<policy_kind::granularity, Policies...> == 0,
                 "txsync: tml takes no contention or granularity policy, since one record covers "
                 "all of its data. Remove the policy, or use backend::htm");
+}
+
+template <class... Policies>
+struct tml_engine {
+  static_assert(instantiated<check_tml_policies<Policies...>>);
 
   static constexpr rules policy = rules_from<policy_set<Policies...>>(&tml_protocol);
   using barrier_type = tml_barrier;

@@ -39,6 +39,11 @@ constexpr nanos after(nanos moment, nanos span) noexcept {
   return span >= forever - moment ? forever : moment + span;
 }
 
+/// Has a function's static_asserts checked. One that fails inside a class would make Clang report
+/// every later use of that class too.
+template <void (*Checks)()>
+inline constexpr bool instantiated = true;
+
 inline std::uintptr_t address_of(const volatile void* pointer) noexcept {
   return reinterpret_cast<std::uintptr_t>(pointer);
 }

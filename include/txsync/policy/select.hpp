@@ -37,7 +37,7 @@ template <policy_kind Kind, class Default>
 struct first_of<Kind, Default> : std::type_identity<Default> {};
 
 template <class... Policies>
-struct policy_set {
+void check_policies() {
   static_assert(count_of<policy_kind::unknown, Policies...> == 0,
                 "txsync: unknown policy. Name one from contention::, backoff::, arbitration:: or "
                 "granularity<>, or a type that satisfies contention::policy");
@@ -46,6 +46,11 @@ struct policy_set {
                     count_of<policy_kind::arbitration, Policies...> <= 1 &&
                     count_of<policy_kind::granularity, Policies...> <= 1,
                 "txsync: repeated policy. Name at most one of each kind");
+}
+
+template <class... Policies>
+struct policy_set {
+  static_assert(instantiated<check_policies<Policies...>>);
 
   template <policy_kind Kind, class Default>
   using pick = typename first_of<Kind, Policies..., Default>::type;
