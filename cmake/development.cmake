@@ -56,6 +56,12 @@ function(txsync_add_programs folder)
     separate_arguments(flags UNIX_COMMAND "${flags}")
     target_compile_options(${target} PRIVATE ${flags})
 
+    # Clang's ThreadSanitizer defines operator new in a way that a program cannot replace.
+    file(STRINGS "${source}" replaces_new REGEX "replaced_new.hpp|operator new" LIMIT_COUNT 1)
+    if(replaces_new AND CMAKE_CXX_COMPILER_ID MATCHES "Clang" AND CMAKE_CXX_FLAGS MATCHES "=thread")
+      target_link_options(${target} PRIVATE -fno-sanitize-link-c++-runtime)
+    endif()
+
     add_test(NAME ${group}/${name} COMMAND ${target})
     set_tests_properties(${group}/${name} PROPERTIES ${txsync_test_properties})
   endforeach()

@@ -4,7 +4,8 @@
 #include <mutex>
 
 #include <txsync/core/deadline.hpp>
-#include <txsync/core/watch_table.hpp>
+#include <txsync/core/handlers.hpp>
+#include <txsync/core/retry.hpp>
 #include <txsync/transaction.hpp>
 
 namespace txsync {
@@ -27,8 +28,16 @@ class condition_variable {
   condition_variable(const condition_variable&) = delete;
   condition_variable& operator=(const condition_variable&) = delete;
 
+  /// In a section, these take effect when it commits.
   void notify_one() noexcept { notify(1); }
   void notify_all() noexcept { notify(detail::alarm_list::all); }
+
+  /// Commits what the section has done so far, sleeps until notified, and runs the body again.
+  /// Throws usage_error in a nested section, and under the thread's own hold of the lock.
+  template <transaction Handle>
+  [[noreturn]] void wait(Handle& tx, source_site where = source_site::current()) {
+    detail::wait_for_condition(detail::section_of(tx), this, where);
+  }
 
   /// Releases the lock, sleeps until notified, and takes the lock again. So do the timed forms,
   /// even if their time has passed.
@@ -77,7 +86,14 @@ class condition_variable {
   }
 
   void notify(std::size_t most) noexcept {
-    detail::wake_watchers(detail::address_of(this), ~std::uint64_t{0}, most);
+    const auto wake = [key = detail::address_of(this), most] {
+      detail::wake_watchers(key, ~std::uint64_t{0}, most, detail::this_context().tag);
+    };
+    if (!in_section()) return wake();
+    // With no memory to put it off, waking now is the nearest that a noexcept call can do.
+    detail::guarded(
+        [&] { detail::add_handler<detail::commit_handler>(detail::this_context(), wake); },
+        [&] { return wake(), true; });
   }
 
   /// False if the time ran out before a notify came.
@@ -85,7 +101,15 @@ class condition_variable {
   bool wait_by(Guard& guard, detail::nanos end) {
     detail::alarm notified(detail::watchers_of(detail::address_of(this)), this, {.deadline = end});
     notified.set();
+    const detail::context& self = detail::this_context();
+    const unsigned counted = self.counted_unlocks;
     guard.unlock();
+    if (self.counted_unlocks != counted) {
+      guard.lock();
+      detail::misuse(
+          "txsync: wait() cannot release a lock that an open section is in. Call wait(tx), or "
+          "tx.retry()");
+    }
     notified.sleep();
     const bool in_time = !notified.cancel() || detail::platform::now() < end;
     guard.lock();

@@ -1,19 +1,46 @@
 // The handle that a section's body receives.
 //
-// Unless it says otherwise, a call here may wait for another section, may restart this one, and
-// throws only std::bad_alloc and what the user's own types throw.
+// A place is an object that the lock protects, or a var<T>. Unless it says otherwise, a call here
+// may wait for another section, may restart this one, and throws only std::bad_alloc and what the
+// user's own types throw.
 #pragma once
 
 #include <tuple>
 
 #include <txsync/backend/interface.hpp>
+#include <txsync/core/deadline.hpp>
+#include <txsync/core/handlers.hpp>
 #include <txsync/core/places.hpp>
 #include <txsync/core/run.hpp>
+#include <txsync/core/suspension.hpp>
+#include <txsync/var.hpp>
 
 namespace txsync {
+namespace detail {
+
+template <class Body, class Handle>
+concept body_for = std::invocable<Body&, Handle&>;
+
+/// The one type that all of `Results` are, references included, or else their common type.
+template <class First, class... Rest>
+struct common_result
+    : std::conditional_t<(std::is_same_v<First, Rest> && ...), std::type_identity<First>,
+                         std::common_type<First, Rest...>> {};
+
+/// The core's view of a handle, for the library's own use.
+template <class Handle>
+frame& section_of(Handle& tx) noexcept {
+  return tx.section();
+}
+
+}  // namespace detail
 
 template <detail::lock_backend Backend>
 class basic_transaction {
+  template <class Place>
+  using value_of = detail::value_of<Place>;
+  using opener = detail::var_opener;
+
  public:
   [[gnu::always_inline]] basic_transaction(detail::handle_key /*key*/,
                                            detail::frame& section) noexcept
@@ -22,35 +49,73 @@ class basic_transaction {
   basic_transaction& operator=(const basic_transaction&) = delete;
 
   /// A copy of `place`.
-  template <class T>
-  [[nodiscard, gnu::always_inline]] T load(const T& place,
-                                           source_site where = source_site::current()) {
-    admit_loads(where, place);
-    return detail::copy_of(place);
+  template <class Place>
+  [[nodiscard, gnu::always_inline]] value_of<Place> load(
+      const Place& place, source_site where = source_site::current()) {
+    return detail::copy_of(view(place, where));
   }
 
   /// Copies of several places, with one check.
   template <class First, class Second, class... Rest>
-  [[nodiscard, gnu::always_inline]] std::tuple<First, Second, Rest...> load(const First& first,
-                                                                            const Second& second,
-                                                                            const Rest&... rest) {
-    admit_loads({}, first, second, rest...);
-    return {detail::copy_of(first), detail::copy_of(second), detail::copy_of(rest)...};
+  [[nodiscard, gnu::always_inline]] std::tuple<value_of<First>, value_of<Second>, value_of<Rest>...>
+  load(const First& first, const Second& second, const Rest&... rest) {
+    admit_loads({}, opener::open(first), opener::open(second), opener::open(rest)...);
+    return {detail::copy_of(opener::open(first)), detail::copy_of(opener::open(second)),
+            detail::copy_of(opener::open(rest))...};
+  }
+
+  /// `place` itself, which may be read until the body ends or stores to it.
+  template <class Place>
+  [[nodiscard, gnu::always_inline]] const value_of<Place>& view(
+      const Place& place, source_site where = source_site::current()) {
+    admit_loads(where, opener::open(place));
+    return opener::open(place);
   }
 
   /// Converts `value` to the type of `place`, and stores it there.
-  template <class T, class Value = T>
-  [[gnu::always_inline]] void store(T& place, Value&& value,
+  template <class Place, class Value = value_of<Place>>
+  [[gnu::always_inline]] void store(Place& place, Value&& value,
                                     source_site where = source_site::current()) {
-    static_assert(!std::is_const_v<T>, "txsync: cannot store to a const place");
-    static_assert(std::is_const_v<T> || std::is_convertible_v<Value, T>,
-                  "txsync: the value does not convert to the place's type");
-    if constexpr (!std::is_const_v<T> && std::is_convertible_v<Value, T>) {
-      T converted = static_cast<T>(std::forward<Value>(value));
-      checks_.before_store(where, detail::access_to(place));
-      detail::platform::note_store(checks_.section().lock, std::addressof(place), sizeof(T), where);
-      detail::overwrite(context(), place, converted);
+    using held = detail::held_by<Place>;
+    static_assert(detail::instantiated<detail::check_store_types<held, Value>>);
+    if constexpr (detail::storable<held> && std::is_convertible_v<Value, held>) {
+      // The barrier comes first, so that a restart does not cost the caller a moved value.
+      admit_store(where, opener::open(place));
+      held converted = static_cast<held>(std::forward<Value>(value));
+      detail::overwrite(context(), opener::open(place), converted);
     }
+  }
+
+  /// Calls `change` on a copy of `place`, stores the copy, and returns what `change` returned.
+  template <class Place, std::invocable<value_of<Place>&> Change>
+  auto modify(Place& place, Change&& change, source_site where = source_site::current()) {
+    // Asking to write at once avoids two readers that then both want to.
+    checks_.before_store(where, detail::access_to(opener::open(place)));
+    value_of<Place> copy = load(place, where);
+    if constexpr (std::is_void_v<std::invoke_result_t<Change&, value_of<Place>&>>) {
+      change(copy);
+      store(place, std::move(copy), where);
+    } else {
+      auto result = change(copy);
+      store(place, std::move(copy), where);
+      return result;
+    }
+  }
+
+  /// A copy of a committed value of `place`, or of the section's own, which may change at any time
+  /// afterwards, and which retry() does not watch.
+  template <class Place>
+  [[nodiscard]] value_of<Place> unsafe_peek(const Place& place,
+                                            source_site where = source_site::current()) {
+    return detail::peek(context(), detail::access_to(opener::open(place)), where,
+                        [&] { return detail::copy_of(opener::open(place)); });
+  }
+
+  /// On htm, lets others store to `place`, and to whatever was loaded from the same stripes. It
+  /// leaves stored places alone. Never waits or restarts.
+  template <class Place>
+  void unsafe_release(const Place& place) noexcept {
+    detail::release_early(context(), detail::access_to(opener::open(place)));
   }
 
   /// `new T(arguments...)`, deleted again if the section is rolled back. Never waits or restarts.
@@ -71,19 +136,122 @@ class basic_transaction {
     detail::become_exclusive(context(), where);
   }
 
-  /// Which attempt of this section is running, and why the last one ended.
+  /// Rolls back, and sleeps until a commit stores to something that the attempt loaded, or an
+  /// exclusive holder leaves one of its locks. In a branch of or_else, goes on to the next instead.
+  /// Throws usage_error if it would undo an exclusive section, or sleep holding the lock.
+  [[noreturn]] void retry(source_site where = source_site::current()) {
+    detail::retry(context(), where);
+  }
+
+  /// retry(), but returns once `span` has passed since the outermost call's first timed retry.
+  template <class Rep, class Period>
+  void retry_for(const std::chrono::duration<Rep, Period>& span,
+                 source_site where = source_site::current()) {
+    const detail::nanos start = detail::first_timed_retry(context());
+    detail::retry_by(context(), detail::after(start, detail::to_nanos(span)), where);
+  }
+
+  /// retry(), but returns once `moment` has come.
+  template <class Clock, class Duration>
+  void retry_until(const std::chrono::time_point<Clock, Duration>& moment,
+                   source_site where = source_site::current()) {
+    detail::first_timed_retry(context());
+    if (const detail::nanos left = detail::time_until(moment); left > 0) {
+      detail::retry_at_most_until(context(), detail::after(detail::platform::now(), left), where);
+    }
+  }
+
+#ifdef __cpp_lib_jthread
+  /// retry(), but returns once stop has been requested.
+  void retry(const std::stop_token& token, source_site where = source_site::current()) {
+    detail::retry_unless_stopped(context(), token, where);
+  }
+#endif
+
+  /// The result of the first branch that does not retry. Each is a nested section and takes a
+  /// handle. If all retry, so does the caller, and it wakes for what any of them loaded.
+  template <detail::body_for<basic_transaction>... Branches>
+  requires(sizeof...(Branches) >= 1) decltype(auto) or_else(Branches&&... branches) {
+    detail::result_slot<typename detail::common_result<
+        std::invoke_result_t<Branches&, basic_transaction&>...>::type>
+        result;
+    std::size_t left = sizeof...(Branches);
+    static_cast<void>(
+        (detail::run_child<basic_transaction>(
+             section(), --left == 0 ? detail::role::last_branch : detail::role::branch, branches,
+             result, {}) ||
+         ...));
+    return result.take();
+  }
+
+  /// Runs `body(tx)` as a child whose effects survive this section's rollback, and returns its
+  /// result. It must not touch what a section around it has stored.
+  template <detail::body_for<basic_transaction> Body>
+  decltype(auto) open_nested(Body&& body, source_site where = source_site::current()) {
+    detail::result_slot<std::invoke_result_t<Body&, basic_transaction&>> result;
+    detail::run_child<basic_transaction>(section(), detail::role::open_child, body, result, where);
+    return result.take();
+  }
+
+  /// Runs `work()` outside the transaction, and returns its result. It may start sections on other
+  /// locks; entering one of this attempt's throws usage_error. Never waits or restarts.
+  template <std::invocable Work>
+  decltype(auto) suspend(Work&& work) {
+    const detail::suspension outside(context());
+    return std::forward<Work>(work)();
+  }
+
+  /// Makes the section a writer, and has `handler()` run when no conflict can undo it any more,
+  /// still isolated. A throw rolls back. It may use neither the handle nor a txsync lock.
+  template <std::invocable Handler>
+  void on_validate(Handler&& handler, source_site where = source_site::current()) {
+    checks_.before_store(where, {nullptr, 0});
+    detail::add_handler<detail::validate_handler>(context(), std::forward<Handler>(handler));
+    context().extras.has_validators = true;
+  }
+
+  /// Has `handler()` run after the outermost section commits, in order. Never waits or restarts.
+  template <std::invocable Handler>
+  void on_commit(Handler&& handler) {
+    detail::add_handler<detail::commit_handler>(context(), std::forward<Handler>(handler));
+  }
+
+  /// Has `handler()` or `handler(status)` run if this section is rolled back, in reverse order,
+  /// once the outermost attempt has ended. Never waits or restarts.
+  template <class Handler>
+  requires std::invocable<Handler> || std::invocable<Handler, const txsync::status&>
+  void on_rollback(Handler&& handler) {
+    detail::add_handler<detail::rollback_handler>(context(), std::forward<Handler>(handler));
+  }
+
+  /// Rolls this section back and runs it again; the next status() has `code`.
+  /// Throws usage_error if the section is exclusive.
+  [[noreturn]] void restart(int code = 0, source_site where = source_site::current()) {
+    detail::restart_on_request(section(), code, where);
+  }
+
+  /// Which attempt of this section is running, and why and where the last one ended.
   [[nodiscard]] txsync::status status() const noexcept {
-    return detail::status_of(checks_.section());
+    return detail::status_of(detail::section_around(section()));
   }
 
  private:
-  [[nodiscard]] detail::context& context() const noexcept { return *checks_.section().owner; }
+  template <class Handle>
+  friend detail::frame& detail::section_of(Handle& tx) noexcept;
+
+  [[nodiscard]] detail::frame& section() const noexcept { return checks_.section(); }
+  [[nodiscard]] detail::context& context() const noexcept { return *section().owner; }
+
+  template <class T>
+  [[gnu::always_inline]] void admit_store(source_site where, const T& place) {
+    checks_.before_store(where, detail::access_to(place));
+    detail::platform::note_store(section().lock, std::addressof(place), sizeof(T), where);
+  }
 
   template <class... T>
   [[gnu::always_inline]] void admit_loads(source_site where, const T&... places) {
     checks_.before_loads(where, detail::access_to(places)...);
-    (detail::platform::note_load(checks_.section().lock, std::addressof(places), sizeof(T), where),
-     ...);
+    (detail::platform::note_load(section().lock, std::addressof(places), sizeof(T), where), ...);
   }
 
   typename detail::engine_of<Backend>::barrier_type checks_;

@@ -3,3 +3,4 @@
 
 #include <txsync/condition_variable.hpp>
 #include <txsync/cx_lock.hpp>
+#include <txsync/var.hpp>

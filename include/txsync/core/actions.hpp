@@ -43,7 +43,7 @@ class action_list {
   template <class Action, class... Arguments>
   Action& make(Arguments&&... arguments) {
     void* memory = memory_.allocate(sizeof(Action), alignof(Action));
-    return *new (memory) Action(std::forward<Arguments>(arguments)...);
+    return *::new (memory) Action(std::forward<Arguments>(arguments)...);
   }
 
   void add(action& made) noexcept { made.link_ = std::exchange(live_, &made); }

@@ -8,7 +8,14 @@ namespace txsync::detail {
 
 /// Whether accesses of `section` need no checks for the rest of the attempt.
 inline bool is_unchecked(const frame& section) noexcept {
-  return section.owner->speculating == nullptr && section.stance != footing::under_shared;
+  const context& self = *section.owner;
+  return !self.speculating && !self.extras.tracks_loads && section.stance != footing::under_shared;
+}
+
+inline void track_load(context& self, access loaded) {
+  if (!self.extras.tracks_loads) return;
+  reserve(self, self.loads, 1);
+  self.loads.push(loaded);
 }
 
 /// Both return is_unchecked(), and may restart the section.
@@ -18,6 +25,7 @@ inline bool is_unchecked(const frame& section) noexcept {
     heed_summons(self, where);
     if (self.mode->before_load) self.mode->before_load(self, wanted, where);
   }
+  track_load(self, wanted);
   return is_unchecked(section);
 }
 
@@ -31,6 +39,24 @@ inline bool is_unchecked(const frame& section) noexcept {
   return is_unchecked(section);
 }
 
+/// Calls `copy()` under the protection of a load, and then gives that protection up again.
+template <class Copy>
+auto peek(context& self, access wanted, source_site where, const Copy& copy) {
+  if (self.speculating) heed_summons(self, where);
+  const std::size_t mark = self.claims.size();
+  if (self.speculating && self.mode->before_load) self.mode->before_load(self, wanted, where);
+  auto value = copy();
+  if (self.claims.size() > mark) {
+    release_claims(self, mark);
+    self.speculating->notify_watchers();
+  }
+  return value;
+}
+
+inline void release_early(context& self, access released) noexcept {
+  if (self.speculating && self.mode->release_early) self.mode->release_early(self, released);
+}
+
 /// The part of a handle that every backend shares.
 class barrier {
  public:
@@ -38,7 +64,8 @@ class barrier {
   [[gnu::always_inline]] barrier(frame& open, const protocol* inline_mode) noexcept
       : section_(open), unchecked_(is_unchecked(open)), signal_(&open.lock->word) {
     const context& self = *open.owner;
-    if (inline_mode != nullptr && self.speculating && self.mode == inline_mode) {
+    if (inline_mode != nullptr && self.speculating && self.mode == inline_mode &&
+        !self.extras.tracks_loads) {
       signal_ = &self.speculating->presence;
       calm_ = presence::in(self.outermost->lock);
     }

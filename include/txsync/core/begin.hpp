@@ -127,8 +127,7 @@ inline void open_inner(context& self, frame& section) noexcept {
     section.escape = self.top->escape;
   }
   section.parent = self.top;
-  section.inner_marks = {self.undo.size(), self.claims.size(), self.inner_locks.size(),
-                         self.actions.mark()};
+  section.inner_marks = self.marks();
   self.top = &section;
   self.gate |= gate::chores;
 }
@@ -136,10 +135,27 @@ inline void open_inner(context& self, frame& section) noexcept {
 /// Gets an inner section into its lock. May restart the attempt.
 inline void enter_inner(frame& section, source_site where) {
   context& self = *section.owner;
+  refuse_while_validating(self);
   resume_restart(self);
   if (find_footing(self, *section.lock, section.stance)) return;
   section.stance = footing_in(self, *section.lock);
-  if (section.stance == footing::own) take_inner_lock(self, *section.lock, *section.policy, where);
+  if (section.stance == footing::own) {
+    take_inner_lock(self, *section.lock, *section.policy, where);
+  } else {
+    self.extras.in_place = true;
+  }
+}
+
+/// Whether the attempt is likely to retry, and should note its loads. One that has not noted them
+/// must run again before it can sleep, so a place that has just slept notes them from the start.
+inline bool expects_to_retry(context& self, const frame& section, source_site where) noexcept {
+  bool expected = section.has_past && section.lazy_past.track_loads;
+  if ((self.gate & gate::expectant) != 0) {
+    expected |= where.line() == self.expected_to_retry.line() &&
+                where.file_name() == self.expected_to_retry.file_name();
+    if (--self.expectations == 0) self.gate &= ~gate::expectant;
+  }
+  return expected;
 }
 
 /// Begins an attempt in any circumstances. If it throws, nothing has begun.
@@ -150,12 +166,14 @@ inline void enter_inner(frame& section, source_site where) {
     return open_inner(self, section);
   }
   section.stance = footing_in(self, *section.lock);
-  if (section.stance != footing::own) {
-    self.gate |= gate::chores;
-  } else if ((section.has_past && section.past().take_lock) || !speculate(section)) {
+  const bool in_place = section.stance != footing::own;
+  if (!in_place && ((section.has_past && section.past().take_lock) || !speculate(section))) {
     take_alone(*section.lock, self.tag, *section.policy, {});
     self.owns_lock = true;
   }
+  self.extras.in_place = in_place;
+  self.extras.tracks_loads = expects_to_retry(self, section, where);
+  if (in_place || self.extras.tracks_loads) self.gate |= gate::chores;
   open_outermost(self, section);
 }
 
@@ -174,6 +192,7 @@ inline void enter_inner(frame& section, source_site where) {
     section.past().take_lock = true;
     begin(section, where);
   }
+  section.purpose = role::exclusive;
   section.irrevocable = true;
   self.gate |= gate::chores;
 }

@@ -4,9 +4,7 @@
 // lock it takes alone, and holds to the end. So any handle of the nest serves for any of its data.
 #pragma once
 
-#include <csetjmp>
-
-#include <txsync/core/rules.hpp>
+#include <txsync/core/frame.hpp>
 #include <txsync/core/undo_log.hpp>
 
 namespace txsync::detail {
@@ -14,95 +12,34 @@ namespace txsync::detail {
 /// Reasons to leave the fast paths, so that each of those tests one word.
 namespace gate {
 inline constexpr std::uint32_t in_section = 1;
-inline constexpr std::uint32_t chores = 2;     // the attempt's end has more to do than release
-inline constexpr std::uint32_t sharing = 4;    // the thread holds a lock shared
-inline constexpr std::uint32_t suspended = 8;  // this context runs inside another's suspend()
+inline constexpr std::uint32_t chores = 2;      // the attempt's end has more to do than release
+inline constexpr std::uint32_t sharing = 4;     // the thread holds a lock shared
+inline constexpr std::uint32_t suspended = 8;   // this context runs inside another's suspend()
+inline constexpr std::uint32_t expectant = 16;  // a section has lately slept in retry
 }  // namespace gate
-
-/// How a section came to be inside its lock.
-enum class footing : unsigned char {
-  own,           // it, or a section around it, entered
-  under_lock,    // in place, under the thread's lock()
-  under_shared,  // in place and read-only, under the thread's lock_shared()
-};
-
-/// What the attempts of one call have been through.
-struct history {
-  status last;
-  unsigned losses = 0;     // to conflicts and evictions
-  unsigned give_ways = 0;  // in waits that could have closed a cycle
-  bool take_lock = false;  // the next attempt does not speculate
-  nanos birth = forever;   // when it first mattered how old the section is
-  std::uint64_t earlier_work = 0;
-};
-
-/// One open section. It lives on the stack of the call that runs the body.
-struct frame {
-  // Cheap to build: the union is left alone until something unusual happens.
-  frame(context& thread, lock_word& target, const rules& backend, void (*way_out)(frame&),
-        bool by_jump, std::uintptr_t boundary) noexcept
-      : owner(&thread),
-        lock(&target),
-        policy(&backend),
-        escape(way_out),
-        stack_boundary(boundary),
-        jumps(by_jump) {}
-  frame(const frame&) = delete;
-  frame& operator=(const frame&) = delete;
-
-  history& past() noexcept {
-    if (!std::exchange(has_past, true)) new (&lazy_past) history;
-    return lazy_past;
-  }
-
-  context* owner;
-  lock_word* lock;
-  const rules* policy;
-  void (*escape)(frame&);  // leaves the body, by a throw or by a jump to `landing`
-  std::uintptr_t stack_boundary;
-  frame* parent = nullptr;
-  bool jumps;
-  footing stance = footing::own;
-  bool irrevocable = false;
-  bool has_past = false;
-
-  /// Where the logs stood when the section began. All are empty for an outermost one.
-  struct log_marks {
-    std::size_t undo = 0;
-    std::size_t claims = 0;
-    std::size_t inner_locks = 0;
-    action* actions = nullptr;
-  };
-  [[nodiscard]] log_marks marks() const noexcept { return parent ? inner_marks : log_marks{}; }
-
-  union {
-    log_marks inner_marks;
-  };
-  union {
-    std::jmp_buf* landing;
-  };
-  union {
-    history lazy_past;
-  };
-};
-
-/// A restart that has been decided on. It stays until its section has been rolled back, so that a
-/// body cannot commit by swallowing the exception.
-struct restart_request {
-  frame* target = nullptr;
-  restart_reason reason = restart_reason::none;
-  int code = 0;
-  source_site where;
-  seat* winner = nullptr;                             // wait for this section before running again
-  const atomic<std::uint8_t>* winner_mark = nullptr;  // or for it to clear this mark
-  lock_word* blocked_on = nullptr;                    // wait for this lock before running again
-};
 
 /// A stripe that a section has marked, and the marks before and after.
 struct claim {
   std::uint16_t stripe;
   std::uint8_t before;
   std::uint8_t after;
+};
+
+/// Something besides a commit that ends a sleep in retry.
+struct wake_source {
+  virtual ~wake_source() = default;
+  virtual void connect(parker& bell) noexcept = 0;
+  wake_source* next = nullptr;
+};
+
+/// What only an unusual attempt needs. Whoever changes it sets gate::chores.
+struct attempt_extras {
+  bool tracks_loads = false;  // for retry
+  bool in_place = false;      // some section of it ran under the thread's own lock
+  bool has_validators = false;
+  bool validating = false;
+  nanos wake_at = forever;  // the earliest deadline of its timed retries
+  wake_source* wake_sources = nullptr;
 };
 
 struct context {
@@ -118,17 +55,26 @@ struct context {
   undo_log undo;
   log<claim> claims;
   log<lock_word*> inner_locks;
+  log<access> loads;
   action_list actions;
+  attempt_extras extras;
   restart_request pending;
   unsigned shared_locks = 0;
   unsigned backoff_round = 0;  // how hard the thread has lately had to back off
   nanos backoff_ended = 0;
+  unsigned counted_unlocks = 0;  // unlock calls that a section's own hold made no-ops
+  unsigned expectations = 0;     // sections until gate::expectant lapses
+  source_site expected_to_retry;
   context* suspender = nullptr;  // the context whose suspend() this one serves
 
   [[nodiscard]] context& root() noexcept {
     context* each = this;
     while (each->suspender) each = each->suspender;
     return *each;
+  }
+
+  [[nodiscard]] frame::log_marks marks() const noexcept {
+    return {undo.size(), claims.size(), inner_locks.size(), loads.size(), actions.mark()};
   }
 
   /// Whether rolling the attempt back would let go of `lock`.
@@ -186,6 +132,7 @@ inline void clean_up(void* thread) noexcept {
   self.undo.discard();
   self.claims.discard();
   self.inner_locks.discard();
+  self.loads.discard();
   self.actions.discard();
   for (seat** link = &self.first_seat; *link;) {
     if ((*link)->taken()) {
@@ -218,9 +165,18 @@ template <class Entry>
   }
 }
 
+inline void refuse_while_validating(const context& self) {
+  if (self.extras.validating) [[unlikely]] {
+    misuse(
+        "txsync: an on_validate handler may use neither the handle nor a txsync lock. Do that in "
+        "the body, or in an on_commit handler");
+  }
+}
+
 /// Builds an action for the open section; the caller adds it.
 template <class Action, class... Arguments>
 Action& make_action(context& self, Arguments&&... arguments) {
+  refuse_while_validating(self);
   expect_clean_up(self);
   self.gate |= gate::chores;
   return self.actions.make<Action>(std::forward<Arguments>(arguments)...);

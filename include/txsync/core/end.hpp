@@ -2,13 +2,15 @@
 #pragma once
 
 #include <txsync/core/upgrade.hpp>
+#include <txsync/core/watch_table.hpp>
 
 namespace txsync::detail {
 
 /// Commits an outermost section that has nothing to do but release its lock.
 [[gnu::always_inline]] inline bool try_commit_quickly(frame& section) noexcept {
   context& self = *section.owner;
-  if (self.gate != gate::in_section) [[unlikely]] {
+  if (self.gate != gate::in_section || (self.undo.size() != 0 && is_watched(*section.lock)))
+      [[unlikely]] {
     return false;
   }
   self.gate = 0;
@@ -23,24 +25,59 @@ namespace txsync::detail {
   return true;
 }
 
-/// Newest first, and before the outer ones: a lock may live in an object that another protects.
-inline void leave_inner_locks(context& self, std::size_t mark) noexcept {
-  for (std::size_t index = self.inner_locks.size(); index-- > mark;) {
+/// Lets go of the locks and stripes that `section`, the innermost one, took. The list of inner
+/// locks is left for the caller to cut.
+inline void let_go(frame& section) noexcept {
+  context& self = *section.owner;
+  const frame::log_marks marks = section.marks();
+  // Newest first, and before the outer ones: a lock may live in an object that another protects.
+  for (std::size_t index = self.inner_locks.size(); index-- > marks.inner_locks;) {
     free_word(*self.inner_locks.begin()[index]);
   }
-  self.inner_locks.truncate(mark);
+  if (section.parent) {
+    release_claims(self, marks.claims);
+    if (self.speculating) self.speculating->notify_watchers();
+  } else if (self.speculating) {
+    stop_speculating(self);
+  } else if (std::exchange(self.owns_lock, false)) {
+    free_word(*section.lock);
+  }
 }
 
-/// Lets go of everything that the attempt holds. Its stores are final or undone by now.
-inline void leave_locks(context& self) noexcept {
-  leave_inner_locks(self, 0);
-  if (self.speculating) stop_speculating(self);
-  if (std::exchange(self.owns_lock, false)) free_word(*self.outermost->lock);
+/// Forgets an attempt that holds nothing any more.
+inline void close_attempt(context& self) noexcept {
+  wake_source* sources = std::exchange(self.extras, {}).wake_sources;
   self.top = nullptr;
   self.gate &= ~(gate::in_section | gate::chores);
   self.inner_locks.reset();
   self.claims.reset();
+  self.loads.reset();
   self.undo.reset();
+  while (sources) delete std::exchange(sources, sources->next);
+}
+
+/// Makes an outermost section's or an open child's work final, and wakes whom it concerns.
+inline void publish(frame& section) noexcept {
+  context& self = *section.owner;
+  const frame::log_marks marks = section.marks();
+  // An outer lock that is held in place will wake its sleepers when it is unlocked.
+  bool watched = is_watched(*self.outermost->lock);
+  for (const lock_word* each : self.inner_locks) watched = watched || is_watched(*each);
+  self.actions.commit_since(marks.actions);
+  let_go(section);
+  if (!watched) return;
+
+  // From here on, addresses are only keys.
+  if (section.irrevocable) {
+    // It may have written plainly, as a holder does.
+    wake_watchers(address_of(self.outermost->lock));
+    for (const lock_word* each : self.inner_locks) wake_watchers(address_of(each));
+  }
+  for (const undo_entry* each = self.undo.begin() + marks.undo; each != self.undo.end(); ++each) {
+    for_each_watch_block(
+        each->place, each->byte_count(),
+        [](std::uintptr_t key, std::uint64_t bytes) { wake_watchers(key, bytes); });
+  }
 }
 
 /// Runs the handlers of an attempt that has ended, and throws late_error if one threw.
@@ -62,24 +99,51 @@ inline void run_handlers(context& self, [[maybe_unused]] bool committed) {
 #endif
 }
 
-/// Undoes what `section`, the innermost one, has done. It stays open and keeps its locks.
-inline void undo_section(frame& section, const status& why) noexcept {
+/// Undoes what `section`, the innermost one, has done since `marks`. It keeps its locks.
+inline void undo_section(frame& section, frame::log_marks marks, const status& why) noexcept {
   context& self = *section.owner;
-  const frame::log_marks marks = section.marks();
-  undo_since(self.undo, marks.undo, section.stack_boundary, self.outermost->lock);
+  undo_since(self.undo, marks.undo, section.stack_boundary, section.lock);
   self.actions.roll_back_since(marks.actions, why);
 }
 
-/// Closes the innermost section, which keeps whatever it has not undone.
-inline void close_section(frame& section) noexcept {
-  context& self = *section.owner;
+/// Whether a section's commit is final, and not just a merge into its parent.
+inline bool commits_for_good(const frame& section) noexcept {
+  return section.parent == nullptr || section.purpose == role::open_child;
+}
+
+/// Closes the innermost section, which has been undone.
+inline void close_undone(frame& section) noexcept {
   if (section.parent) {
-    // A closed child keeps its claims even after a rollback: its parent may act on what it saw.
-    self.top = section.parent;
+    // A child keeps its claims and its loads: its parent may act on what it saw.
+    section.owner->top = section.parent;
   } else {
-    self.actions.commit_since(nullptr);
-    leave_locks(self);
+    let_go(section);
+    close_attempt(*section.owner);
   }
+}
+
+inline void close_committed(frame& section) noexcept {
+  context& self = *section.owner;
+  if (commits_for_good(section)) publish(section);
+  if (!section.parent) return close_attempt(self);
+  if (section.purpose == role::open_child) {
+    self.undo.truncate(section.inner_marks.undo);
+    self.inner_locks.truncate(section.inner_marks.inner_locks);
+    self.loads.truncate(section.inner_marks.loads);
+  }
+  self.top = section.parent;
+}
+
+/// Calls `work` on the live actions of `section`, as its on_validate handlers may.
+template <class Work>
+void for_each_validator(frame& section, const Work& work) {
+  context& self = *section.owner;
+  if (!self.extras.has_validators || !commits_for_good(section)) return;
+  struct validation {
+    bool& running;
+    ~validation() { running = false; }
+  } guard{self.extras.validating = true};
+  self.actions.for_each_since(section.marks().actions, work);
 }
 
 inline status status_of(const frame& section) noexcept {
@@ -88,10 +152,16 @@ inline status status_of(const frame& section) noexcept {
 
 /// Ends a section that an exception is leaving. That exception outranks those of handlers.
 inline void abandon(frame& section, source_site where) {
-  if (!section.irrevocable) {
-    undo_section(section, {status_of(section).attempt, restart_reason::exception, 0, where});
+  if (section.irrevocable) {
+    for_each_validator(section, [](action& each) {
+      guarded([&] { each.validate(); }, [] { return !handling_cancellation(); });
+    });
+    close_committed(section);
+  } else {
+    undo_section(section, section.marks(),
+                 {status_of(section).attempt, restart_reason::exception, 0, where});
+    close_undone(section);
   }
-  close_section(section);
   if (!section.parent) static_cast<void>(section.owner->actions.run_due());
 }
 
@@ -107,8 +177,16 @@ inline void abandon(frame& section, source_site where) {
   return false;
 }
 
-[[gnu::noinline]] inline void commit(frame& section) {
-  close_section(section);
+/// The first phase of a commit. Nothing can make the section lose from here on, since it has all
+/// that it will access. If a handler throws, the section has ended.
+inline void validate(frame& section, source_site where) {
+  guarded([&] { for_each_validator(section, [](action& each) { each.validate(); }); },
+          [&] { return absorb_exception(section, where); });
+}
+
+[[gnu::noinline]] inline void commit(frame& section, source_site where) {
+  validate(section, where);
+  close_committed(section);
   if (!section.parent) run_handlers(*section.owner, true);
 }
 

@@ -3,6 +3,7 @@
 
 #include <txsync/core/begin.hpp>
 #include <txsync/core/phases.hpp>
+#include <txsync/core/watch_table.hpp>
 
 namespace txsync::detail {
 
@@ -27,14 +28,26 @@ inline bool section_covers(context& self, const lock_word& lock) {
   }
 }
 
-[[gnu::noinline]] inline void unlock_slowly(context& self, lock_word& lock) noexcept {
-  if (!self.is_in(lock)) free_word(lock);
+/// Whether an unlock call has nothing to do, since a section holds the lock.
+inline bool only_counts(context& self, const lock_word& lock) noexcept {
+  const bool covered = self.is_in(lock);
+  if (covered) ++self.counted_unlocks;
+  return covered;
+}
+
+[[gnu::noinline]] inline void unlock_slowly(lock_word& lock) noexcept {
+  if (only_counts(this_context(), lock)) return;
+  // A holder's plain writes may have changed anything, so it wakes every sleeper of the lock.
+  const bool watched = is_watched(lock);
+  if (watched) lock.visitors.fetch_and(~visitors::watched, relaxed);
+  free_word(lock);
+  if (watched) wake_watchers(address_of(&lock));
 }
 
 [[gnu::always_inline]] inline void unlock_exclusive(lock_word& lock) noexcept {
-  context* self = current_context();
-  if (self && self->top) [[unlikely]] {
-    return unlock_slowly(*self, lock);
+  const context* self = current_context();
+  if (!self || self->top || is_watched(lock)) [[unlikely]] {
+    return unlock_slowly(lock);
   }
   free_word(lock);
 }
@@ -77,7 +90,7 @@ inline bool section_covers(context& self, const lock_word& lock) {
 }
 
 [[gnu::noinline]] inline void unlock_shared_slowly(context& self, lock_word& lock) noexcept {
-  if (self.is_in(lock)) return;
+  if (only_counts(self, lock)) return;
   if (seat* held = shared_seat(self, lock)) leave_shared(self.root(), *held);
 }
 

@@ -81,6 +81,11 @@ inline bool is_reserved(const lock_word& lock) noexcept {
   return (lock.visitors.load(relaxed) & visitors::reserved) != 0;
 }
 
+/// For somebody inside the lock, which orders this after the sleeper's setting of the flag.
+[[gnu::always_inline]] inline bool is_watched(const lock_word& lock) noexcept {
+  return (lock.visitors.load(relaxed) & visitors::watched) != 0;
+}
+
 inline bool owned_by(const lock_word& lock, std::uint64_t tag) noexcept {
   return (lock.word.load(relaxed) & word::owner) == tag;
 }

@@ -17,6 +17,7 @@ struct alarm_node {
   std::uintptr_t key = 0;
   parker* bell = nullptr;
   std::uint64_t interest = ~std::uint64_t{0};
+  std::uint64_t owner = 0;  // the thread whose own rings pass it by, if not 0
   atomic<bool> set{false};  // changes under the list's mutex; true exactly while in the list
   alarm_node* previous = nullptr;
   alarm_node* next = nullptr;
@@ -46,6 +47,15 @@ class alarm_list {
     return was_set;
   }
 
+  /// Calls `then` if `key` has no alarm, and keeps any from being set until it returns.
+  template <class Then>
+  void if_none_for(std::uintptr_t key, const Then& then) noexcept {
+    const list_guard guard(mutex_);
+    const alarm_node* alarm = alarms_.front();
+    while (alarm && alarm->key != key) alarm = alarm->next;
+    if (!alarm) then();
+  }
+
   /// The waker's side of the protocol above, after it has changed the state.
   [[gnu::always_inline]] void notify(const void* key) noexcept {
     platform::light_fence();  // pairs with the heavy fence in alarm::confirm
@@ -56,7 +66,7 @@ class alarm_list {
 
   /// Rings and removes up to `most` alarms.
   [[gnu::noinline]] void ring(std::uintptr_t key, std::uint64_t bits = ~std::uint64_t{0},
-                              std::size_t most = all) noexcept {
+                              std::size_t most = all, std::uint64_t ringer = 0) noexcept {
     // The first few system calls wait until the mutex is free, since the woken need it.
     constexpr std::size_t batch = 8;
     const void* sleepers[batch];
@@ -65,6 +75,7 @@ class alarm_list {
       const list_guard guard(mutex_);
       for (alarm_node* alarm = alarms_.front(); alarm && most > 0; alarm = alarm->next) {
         if (alarm->key != key || (alarm->interest & bits) == 0) continue;
+        if (ringer != 0 && alarm->owner == ringer) continue;
         --most;
         take_out(*alarm);
         const void* sleeper = alarm->bell->mark_rung();
@@ -121,6 +132,9 @@ class alarm {
 
   [[nodiscard]] parker& bell() const noexcept { return *node_.bell; }
   [[nodiscard]] bool is_set() const noexcept { return node_.set.load(relaxed); }
+
+  /// A section's own notify, put off until its commit, is meant for those who waited before it.
+  void belong_to(std::uint64_t thread) noexcept { node_.owner = thread; }
 
   /// Enough by itself if the caller's state cannot change before the caller changes it.
   void set() noexcept { list_.set(node_); }

@@ -14,6 +14,20 @@ access access_to(const T& place) noexcept {
   return {std::addressof(place), sizeof(T)};
 }
 
+template <class T>
+concept storable = !std::is_const_v<T> &&
+                   (std::is_trivially_copyable_v<T> || std::is_nothrow_move_constructible_v<T>);
+
+template <class T, class Value>
+void check_store_types() {
+  static_assert(!std::is_const_v<T>, "txsync: cannot store to a const place");
+  static_assert(std::is_const_v<T> || storable<T>,
+                "txsync: a place's type must be trivially copyable or nothrow-movable, so that a "
+                "rollback cannot fail. Mark its move constructor noexcept, or hold it by pointer");
+  static_assert(!storable<T> || std::is_convertible_v<Value, T>,
+                "txsync: the value does not convert to the place's type");
+}
+
 /// Trivial objects go by way of their bytes, so that the place may be misaligned.
 template <class T>
 [[gnu::always_inline]] inline T copy_of(const T& place) {
@@ -22,6 +36,8 @@ template <class T>
     std::memcpy(bytes.data(), static_cast<const void*>(std::addressof(place)), sizeof(T));
     return std::bit_cast<T>(bytes);
   } else {
+    static_assert(std::is_copy_constructible_v<T>,
+                  "txsync: load() and modify() copy, and this type cannot be copied. Use view()");
     return place;
   }
 }
@@ -40,6 +56,45 @@ requires std::is_trivially_copyable_v<T>
   } else {
     std::memcpy(target, static_cast<const void*>(std::addressof(value)), sizeof(T));
   }
+}
+
+/// Keeps a place's old value, to put it back on rollback. Whichever value loses is destroyed with
+/// the action, once the attempt has ended.
+template <class T>
+class replacement final : public action {
+ public:
+  replacement(T& place, T& value) noexcept : place_(place), other_(std::move(value)) {}
+
+  void undo_store() noexcept override { exchange(); }
+
+  /// Needs only the move constructor, which is all that is known not to throw.
+  void exchange() noexcept {
+    T displaced(std::move(place_));
+    rebuild(place_, other_);
+    rebuild(other_, displaced);
+  }
+
+ private:
+  static void rebuild(T& target, T& source) noexcept {
+    target.~T();
+    ::new (static_cast<void*>(std::addressof(target))) T(std::move(source));
+  }
+
+  T& place_;
+  T other_;
+};
+
+template <class T>
+requires(!std::is_trivially_copyable_v<T>) void overwrite(context& self, T& place, T& value) {
+  void* target = std::addressof(place);
+  reserve(self, self.undo, 1);
+  auto& keeper = make_action<replacement<T>>(self, place, value);
+  self.actions.add(keeper);
+  self.undo.push({target,
+                  sizeof(T) | undo_entry::by_action,
+                  platform::stack_position(target),
+                  {.keeper = &keeper}});
+  keeper.exchange();
 }
 
 /// Deletes an object when its section has ended in the given way.

@@ -9,6 +9,7 @@
 
 #include <txsync/core/begin.hpp>
 #include <txsync/core/end.hpp>
+#include <txsync/core/retry.hpp>
 
 namespace txsync::detail {
 
@@ -79,8 +80,9 @@ inline void restart_inner(frame& section, const restart_request& request) {
   seat& own = *self.speculating;
   const bool lost = request.reason == restart_reason::conflict;
   if (lost) {
-    leave_inner_locks(self, section.marks().inner_locks);
-    release_claims(self, section.marks().claims);
+    let_go(section);
+    self.inner_locks.truncate(section.inner_marks.inner_locks);
+    self.loads.truncate(section.inner_marks.loads);
   }
   // A rival that still needs more dooms the seat again.
   own.presence.fetch_and(~presence::doomed, relaxed);
@@ -129,7 +131,7 @@ inline void restart_outermost(frame& section, const restart_request& request) {
 
   std::optional<alarm> released;
   if (request.blocked_on) watch_for_release(*request.blocked_on, released);
-  leave_locks(self);
+  close_undone(section);
   run_handlers(self, false);
 
   if (released) {
@@ -140,24 +142,38 @@ inline void restart_outermost(frame& section, const restart_request& request) {
   }
 }
 
-/// Carries out the pending restart for `section`, whose body has been left. Returns when the next
-/// attempt has begun; if an outer section is to restart, leaves the parent's body instead.
-[[gnu::noinline]] inline void recover(frame& section, source_site where) {
+/// Carries out the pending restart for `section`, whose body has been left. Returns true when the
+/// next attempt has begun, and false if the section was a branch that retried. If an outer section
+/// is to restart, leaves the parent's body instead.
+[[gnu::noinline]] inline bool recover(frame& section, source_site where) {
   context& self = *section.owner;
   if (self.pending.where.line() == 0) self.pending.where = where;
   const restart_request request = self.pending;
   status& last = section.past().last;
   last = {last.attempt, request.reason, request.code, request.where};
-  undo_section(section, last);
+  undo_section(section, request.condition ? request.kept : section.marks(), last);
   if (request.target != &section) {
-    self.top = section.parent;
+    close_undone(section);
     leave_body(self);
   }
   self.pending = {};
   ++last.attempt;
-  if (section.parent) return restart_inner(section, request);
-  restart_outermost(section, request);
-  begin(section, where);
+  if (section.parent) {
+    restart_inner(section, request);
+    if (request.reason != restart_reason::retry) return true;
+    close_undone(section);
+    return false;
+  }
+  if (request.condition) {
+    commit_and_wait(section, request.condition, where);
+  } else if (request.reason == restart_reason::retry) {
+    sleep_in_retry(section, where);
+  } else {
+    restart_outermost(section, request);
+  }
+  section.irrevocable = false;
+  section.purpose == role::exclusive ? begin_exclusive(section, where) : begin(section, where);
+  return true;
 }
 
 }  // namespace txsync::detail

@@ -37,6 +37,7 @@ inline void resume_restart(context& self) {
 /// body that swallows the restart, still see a consistent state.
 [[noreturn, gnu::always_inline]] inline void restart(context& self,
                                                      const restart_request& request) {
+  refuse_while_validating(self);
   if (self.pending.target == nullptr) self.pending = request;
   self.gate |= gate::chores;
   // This sends every later access to the slow path, which finds the request.
@@ -49,6 +50,18 @@ inline void resume_restart(context& self) {
                                                               source_site where) {
   self.outermost->past().take_lock = true;
   restart(self, {.target = self.outermost, .reason = reason, .where = where});
+}
+
+/// restart(code), through the handle of `section`.
+[[noreturn]] inline void restart_on_request(frame& section, int code, source_site where) {
+  frame* target = &section_around(section);
+  if (target->irrevocable) {
+    misuse(
+        "txsync: restart() cannot undo a section that is exclusive. Restart before "
+        "become_exclusive() or any lock call, or inside a nested section begun afterwards");
+  }
+  restart(*section.owner,
+          {.target = target, .reason = restart_reason::requested, .code = code, .where = where});
 }
 
 /// For a speculating section: restarts it if somebody has asked it to give up.

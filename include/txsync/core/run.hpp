@@ -72,35 +72,54 @@ template <class Work>
   if (setjmp(landing) == 0) work();
 }
 
-/// Runs `body` in `section`, whose first attempt has begun, until it commits or throws.
+/// Runs `body` in `section`, whose first attempt has begun, until it commits or throws. False if
+/// the section is a branch that retried.
+template <class Handle, bool MayJump, class Body, class Slot>
+[[gnu::always_inline]] inline bool run_attempts(frame& section, Body& body, Slot& result,
+                                                source_site where) {
+  const auto attempt = [&]() __attribute__((always_inline)) {
+    platform::call_below_boundary([&] { run_body<Handle>(section, body, result); });
+  };
+  const auto attempt_or_jump = [&]() __attribute__((always_inline)) {
+    if constexpr (MayJump) {
+      if (section.jumps) return with_landing(section, attempt);
+    }
+    attempt();
+  };
+  do {
+    guarded(attempt_or_jump, [&] { return absorb_exception(section, where); });
+    if (try_commit_quickly(section)) [[likely]] {
+      return true;
+    }
+    if (section.owner->pending.target == nullptr) {
+      commit(section, where);
+      return true;
+    }
+    result.clear();
+  } while (recover(section, where));
+  return false;
+}
+
 template <class Handle, bool MayJump, class Body>
 [[gnu::always_inline]] inline decltype(auto) run_section(frame& section, Body& body,
                                                          source_site where) {
   result_slot<std::invoke_result_t<Body&, Handle&>> result;
-  const auto attempt = [&]() __attribute__((always_inline)) {
-    platform::call_below_boundary([&] { run_body<Handle>(section, body, result); });
-  };
-  for (;;) {
-    guarded(
-        [&]() __attribute__((always_inline)) {
-          if constexpr (MayJump) {
-            with_landing(section, attempt);
-          } else {
-            attempt();
-          }
-        },
-        [&] { return absorb_exception(section, where); });
-    if (try_commit_quickly(section)) [[likely]] {
-      break;
-    }
-    if (section.owner->pending.target == nullptr) {
-      commit(section);
-      break;
-    }
-    result.clear();
-    recover(section, where);
-  }
+  run_attempts<Handle, MayJump>(section, body, result, where);
   return result.take();
+}
+
+/// Runs `body` as a child of the innermost section, in the lock of the section `of_handle`.
+template <class Handle, class Body, class Slot>
+bool run_child(frame& of_handle, role purpose, Body& body, Slot& result, source_site where) {
+  context& self = *of_handle.owner;
+  refuse_while_validating(self);
+  resume_restart(self);
+  frame child(self, *of_handle.lock, *of_handle.policy, self.top->escape, self.top->jumps,
+              platform::stack_boundary());
+  child.stance = of_handle.stance;
+  child.purpose = purpose;
+  open_inner(self, child);
+  return run_attempts<Handle, true>(child, body, result, where);
 }
 
 }  // namespace txsync::detail

@@ -20,8 +20,22 @@ inline alarm_list& watchers_of(std::uintptr_t key) noexcept {
 }
 
 inline void wake_watchers(std::uintptr_t key, std::uint64_t bits = ~std::uint64_t{0},
-                          std::size_t most = alarm_list::all) noexcept {
-  if (alarm_list& list = watchers_of(key); list.any()) list.ring(key, bits, most);
+                          std::size_t most = alarm_list::all, std::uint64_t ringer = 0) noexcept {
+  if (alarm_list& list = watchers_of(key); list.any()) list.ring(key, bits, most, ringer);
+}
+
+/// Calls `visit(key, bytes)` for each block of a place, with a bit for each of its bytes there.
+template <class Visit>
+void for_each_watch_block(const void* place, std::size_t size, const Visit& visit) {
+  const unsigned shift = platform::block_shift(6);
+  const std::uintptr_t end = address_of(place) + size;
+  for (std::uintptr_t from = address_of(place); from < end;) {
+    const std::uintptr_t block = from >> shift;
+    const std::uintptr_t block_end = (block + 1) << shift;
+    const std::uintptr_t to = end < block_end ? end : block_end;
+    visit(block, ~std::uint64_t{0} >> (64 - (to - from)) << (from - (block << shift)));
+    from = to;
+  }
 }
 
 }  // namespace txsync::detail

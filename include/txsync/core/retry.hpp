@@ -1,0 +1,221 @@
+// Waiting for a condition: retry, after Harris et al., "Composable Memory Transactions", PPoPP
+// 2005, and condition_variable::wait(tx).
+//
+// A section that retries sets an alarm on every block that it loaded and on every lock that it
+// entered, and flags those locks, before it leaves any of them. Whoever then changes that data has
+// to enter one of the locks, sees the flag, and rings the alarms for what it stored. So no wake-up
+// is lost, and a lock without sleepers costs a commit one test.
+#pragma once
+
+#include <cstdlib>
+#include <memory>
+#include <version>
+#ifdef __cpp_lib_jthread
+#include <optional>
+#include <stop_token>
+#endif
+
+#include <txsync/core/end.hpp>
+
+namespace txsync::detail {
+
+/// Restarts the innermost branch that has an alternative, or else the whole attempt.
+[[noreturn]] inline void retry(context& self, source_site where) {
+  resume_restart(self);
+  frame* target = self.top;
+  while (target->parent && target->purpose != role::branch) target = target->parent;
+  if (target->irrevocable) {
+    misuse(
+        "txsync: retry() cannot undo a section that is exclusive. Retry before become_exclusive() "
+        "or any lock call, or wait on a condition_variable");
+  }
+  if (!target->parent && self.extras.in_place) {
+    misuse(
+        "txsync: retry() would sleep while its thread holds the lock, so that nobody could wake "
+        "it. Unlock first, or wait on a condition_variable");
+  }
+  restart(self, {.target = target, .reason = restart_reason::retry, .where = where});
+}
+
+[[noreturn]] inline void retry_at_most_until(context& self, nanos deadline, source_site where) {
+  self.gate |= gate::chores;
+  if (deadline < self.extras.wake_at) self.extras.wake_at = deadline;
+  retry(self, where);
+}
+
+/// Returns if the deadline has come, and otherwise retries until then at most.
+inline void retry_by(context& self, nanos deadline, source_site where) {
+  if (platform::now() < deadline) retry_at_most_until(self, deadline, where);
+}
+
+inline nanos first_timed_retry(context& self) noexcept {
+  nanos& first = self.outermost->past().first_timed_retry;
+  if (first == forever) first = platform::now();
+  return first;
+}
+
+#ifdef __cpp_lib_jthread
+class stop_request final : public wake_source {
+ public:
+  explicit stop_request(std::stop_token token) noexcept : token_(std::move(token)) {}
+  void connect(parker& bell) noexcept override { callback_.emplace(token_, ringer{&bell}); }
+
+ private:
+  struct ringer {
+    parker* bell;
+    void operator()() const noexcept { bell->ring(); }
+  };
+  std::stop_token token_;
+  std::optional<std::stop_callback<ringer>> callback_;
+};
+
+inline void retry_unless_stopped(context& self, const std::stop_token& token, source_site where) {
+  if (token.stop_requested()) return;
+  self.gate |= gate::chores;
+  wake_source* source = new stop_request(token);
+  source->next = std::exchange(self.extras.wake_sources, source);
+  retry(self, where);
+}
+#endif
+
+/// All that a sleeper in retry waits for. It outlives the attempt.
+class watch_set {
+ public:
+  watch_set() = default;
+  watch_set(const watch_set&) = delete;
+  watch_set& operator=(const watch_set&) = delete;
+
+  ~watch_set() {
+    while (sources_) delete std::exchange(sources_, sources_->next);
+    for (std::size_t each = 0; each < count_; ++each) {
+      watchers_of(alarms_[each].key).cancel(alarms_[each]);
+    }
+    if (!outermost_) return;
+    // An inner lock may be gone by now, so its flag is left for a holder to clear.
+    watchers_of(address_of(outermost_)).if_none_for(address_of(outermost_), [&] {
+      outermost_->visitors.fetch_and(~visitors::watched, relaxed);
+    });
+  }
+
+  /// While the attempt is still inside its locks. If it throws, it has set nothing.
+  void set(context& self) {
+    if (self.loads.size() > 1) {
+      std::qsort(self.loads.begin(), self.loads.size(), sizeof(access), by_address);
+    }
+    std::size_t needed = 1 + self.inner_locks.size();
+    for_each_block(self, [&](std::uintptr_t /*key*/, std::uint64_t /*bytes*/) { ++needed; });
+    if (needed > few) alarms_ = (many_ = std::make_unique<alarm_node[]>(needed)).get();
+
+    for_each_block(self, [&](std::uintptr_t key, std::uint64_t bytes) { add(key, bytes); });
+    watch_lock(*(outermost_ = self.outermost->lock));
+    for (lock_word* each : self.inner_locks) watch_lock(*each);
+    deadline_ = self.extras.wake_at;
+    sources_ = std::exchange(self.extras.wake_sources, nullptr);
+    for (wake_source* each = sources_; each; each = each->next) each->connect(bell_);
+  }
+
+  void sleep() noexcept { bell_.park(deadline_); }
+
+ private:
+  static constexpr std::size_t few = 6;
+
+  static int by_address(const void* first, const void* second) noexcept {
+    const std::uintptr_t left = address_of(static_cast<const access*>(first)->place);
+    const std::uintptr_t right = address_of(static_cast<const access*>(second)->place);
+    return left < right ? -1 : static_cast<int>(left > right);
+  }
+
+  /// Visits the blocks of the sorted loads, merging neighbours.
+  template <class Visit>
+  static void for_each_block(const context& self, const Visit& visit) {
+    std::uintptr_t last_key = 0;
+    std::uint64_t last_bytes = 0;
+    for (const access& each : self.loads) {
+      for_each_watch_block(each.place, each.size, [&](std::uintptr_t key, std::uint64_t bytes) {
+        if (key != last_key && last_bytes != 0) visit(last_key, std::exchange(last_bytes, 0));
+        last_key = key;
+        last_bytes |= bytes;
+      });
+    }
+    if (last_bytes != 0) visit(last_key, last_bytes);
+  }
+
+  void add(std::uintptr_t key, std::uint64_t interest) noexcept {
+    alarm_node& node = alarms_[count_++];
+    node.key = key;
+    node.bell = &bell_;
+    node.interest = interest;
+    watchers_of(key).set(node);
+  }
+
+  // The alarm comes first: the flag is cleared only under the list's mutex, while there is none.
+  void watch_lock(lock_word& lock) noexcept {
+    add(address_of(&lock), ~std::uint64_t{0});
+    if (!is_watched(lock)) lock.visitors.fetch_or(visitors::watched, relaxed);
+  }
+
+  parker bell_;
+  alarm_node few_[few];
+  std::unique_ptr<alarm_node[]> many_;
+  alarm_node* alarms_ = few_;
+  std::size_t count_ = 0;
+  lock_word* outermost_ = nullptr;
+  nanos deadline_ = forever;
+  wake_source* sources_ = nullptr;
+};
+
+/// Ends an outermost attempt that has retried and been undone, and sleeps if it knows what for.
+[[gnu::noinline]] inline void sleep_in_retry(frame& section, source_site where) {
+  context& self = *section.owner;
+  const bool knows_its_loads = self.extras.tracks_loads;
+  section.past().track_loads = true;
+  watch_set watched;
+  if (knows_its_loads) {
+    guarded([&] { watched.set(self); }, [&] { return absorb_exception(section, where); });
+  }
+  close_undone(section);
+  run_handlers(self, false);
+  if (!knows_its_loads) return;
+  watched.sleep();
+
+  constexpr unsigned sections_to_expect_more = 8;
+  self.gate |= gate::expectant;
+  self.expectations = sections_to_expect_more;
+  self.expected_to_retry = where;
+}
+
+/// condition_variable::wait(tx).
+[[noreturn]] inline void wait_for_condition(frame& section, const void* condition,
+                                            source_site where) {
+  context& self = *section.owner;
+  resume_restart(self);
+  if (self.top->parent) {
+    misuse(
+        "txsync: wait(tx) commits, so only an outermost section may call it. In a nested section "
+        "or a branch, call tx.retry()");
+  }
+  if (section.stance != footing::own) {
+    misuse(
+        "txsync: wait(tx) would sleep while its thread holds the lock. Wait with the holder's "
+        "guard, outside the section");
+  }
+  restart(self, {.target = &section,
+                 .reason = restart_reason::retry,
+                 .where = where,
+                 .condition = condition,
+                 .kept = self.marks()});
+}
+
+[[gnu::noinline]] inline void commit_and_wait(frame& section, const void* condition,
+                                              source_site where) {
+  context& self = *section.owner;
+  validate(section, where);
+  alarm notified(watchers_of(address_of(condition)), condition, {});
+  notified.belong_to(self.tag);
+  notified.set();
+  close_committed(section);
+  run_handlers(self, true);
+  notified.sleep();
+}
+
+}  // namespace txsync::detail

@@ -1,0 +1,71 @@
+#pragma once
+
+#include <concepts>
+#include <type_traits>
+#include <utility>
+
+namespace txsync {
+namespace detail {
+struct var_opener;
+}
+
+/// A `T` that only a handle opens, so that a forgotten load or store is a compile error.
+template <class T>
+requires std::is_object_v<T>
+class var {
+ public:
+  using value_type = T;
+
+  constexpr var() noexcept(std::is_nothrow_default_constructible_v<T>) : value_() {}
+
+  // NOLINTNEXTLINE(google-explicit-constructor): `var<int> count = 0;` should read as for an int
+  constexpr var(T value) noexcept(std::is_nothrow_move_constructible_v<T>)
+      : value_(std::move(value)) {}
+
+  template <class First, class... Rest>
+  requires(std::is_class_v<T> && !std::same_as<std::remove_cvref_t<First>, var> &&
+           std::constructible_from<T, First, Rest...>)
+      // NOLINTNEXTLINE(google-explicit-constructor): explicit wherever T's own is
+      constexpr explicit(sizeof...(Rest) == 0 && !std::is_convertible_v<First, T>)
+          var(First&& first, Rest&&... rest)
+      : value_(std::forward<First>(first), std::forward<Rest>(rest)...) {}
+
+  // A copy would be a load that no handle knows of.
+  var(const var&) = delete;
+  var& operator=(const var&) = delete;
+
+  /// Plain access, for a holder of the lock or while nobody else can reach the variable.
+  [[nodiscard]] constexpr T& unguarded() noexcept { return value_; }
+  [[nodiscard]] constexpr const T& unguarded() const noexcept { return value_; }
+
+ private:
+  friend detail::var_opener;
+  T value_;
+};
+
+namespace detail {
+
+struct var_opener {
+  template <class T>
+  static constexpr T& open(T& place) noexcept {
+    return place;
+  }
+  template <class T>
+  static constexpr T& open(var<T>& place) noexcept {
+    return place.value_;
+  }
+  template <class T>
+  static constexpr const T& open(const var<T>& place) noexcept {
+    return place.value_;
+  }
+};
+
+/// The type that a place holds: `T` for a `var<T>`, and otherwise its own. It keeps `const`.
+template <class Place>
+using held_by = std::remove_reference_t<decltype(var_opener::open(std::declval<Place&>()))>;
+
+template <class Place>
+using value_of = std::remove_cv_t<held_by<Place>>;
+
+}  // namespace detail
+}  // namespace txsync
