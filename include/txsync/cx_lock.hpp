@@ -1,6 +1,7 @@
 // The lock. After the cooperative transactional spinlock of Rossbach et al., "TxLinux", SOSP 2007.
 #pragma once
 
+#include <txsync/backend/adaptive.hpp>
 #include <txsync/backend/htm.hpp>
 #include <txsync/backend/mutex.hpp>
 #include <txsync/backend/tml.hpp>
@@ -85,6 +86,9 @@ class basic_cx_lock {
     return run<entry::exclusive>(body, where);
   }
 
+  /// How sections run at this moment. Only an adaptive lock's answer ever changes.
+  [[nodiscard]] lock_mode mode() const noexcept { return engine::mode(state_); }
+
  private:
   enum class entry { unwinding, jumping, exclusive };
 
@@ -104,8 +108,8 @@ class basic_cx_lock {
                             jumps, detail::platform::stack_boundary());
       if constexpr (Entry == entry::exclusive) {
         detail::begin_exclusive(section, where);
-      } else if (!engine::try_begin(section)) [[unlikely]] {
-        detail::begin(section, where);
+      } else {
+        engine::begin(section, where);
       }
       return detail::run_section<transaction, jumps>(section, body, where);
     }
@@ -117,6 +121,6 @@ class basic_cx_lock {
 using htm_lock = basic_cx_lock<backend::htm<>>;
 using tml_lock = basic_cx_lock<backend::tml<>>;
 using mutex_lock = basic_cx_lock<backend::mutex>;
-using cx_lock = htm_lock;
+using cx_lock = basic_cx_lock<backend::adaptive<>>;
 
 }  // namespace txsync

@@ -197,8 +197,12 @@ struct htm_engine {
   using barrier_type = typename machine::barrier_type;
   static constexpr rules policy = rules_from<policy_set<Policies...>>(&machine::mode);
 
-  [[gnu::always_inline]] static bool try_begin(frame& section) noexcept {
-    return machine::try_begin(section, section.lock->word.load(relaxed));
+  static lock_mode mode(const lock_word& /*lock*/) noexcept { return lock_mode::htm; }
+
+  [[gnu::always_inline]] static void begin(frame& section, source_site where) {
+    if (!machine::try_begin(section, section.lock->word.load(relaxed))) [[unlikely]] {
+      detail::begin(section, where);
+    }
   }
 };
 

@@ -1,6 +1,7 @@
 // What basic_cx_lock asks of a backend. Rollback, nesting and waiting are the core's business.
 #pragma once
 
+#include <txsync/backend/mode.hpp>
 #include <txsync/core/barriers.hpp>
 #include <txsync/core/begin.hpp>
 #include <txsync/policy/select.hpp>
@@ -10,8 +11,9 @@ namespace txsync::detail {
 template <class Engine>
 concept engine = requires(frame& section, typename Engine::barrier_type& checks, access wanted) {
   { Engine::policy } -> std::convertible_to<const rules&>;
-  // The fast way in. On false, the core begins the section by way of `policy`.
-  { Engine::try_begin(section) } -> std::same_as<bool>;
+  { Engine::mode(*section.lock) } -> std::same_as<lock_mode>;
+  // The first attempt: a fast way in, or else the core's, which goes by `policy`.
+  Engine::begin(section, source_site{});
   // One check for any number of loads.
   checks.before_loads(source_site{}, wanted, wanted);
   checks.before_store(source_site{}, wanted);

@@ -15,8 +15,12 @@ namespace detail {
 struct mutex_engine {
   static constexpr rules policy = rules_from<policy_set<>>(nullptr);
 
-  [[gnu::always_inline]] static bool try_begin(frame& section) noexcept {
-    return try_begin_as_owner(section, section.lock->word.load(relaxed));
+  static lock_mode mode(const lock_word& /*lock*/) noexcept { return lock_mode::mutex; }
+
+  [[gnu::always_inline]] static void begin(frame& section, source_site where) {
+    if (!try_begin_as_owner(section, section.lock->word.load(relaxed))) [[unlikely]] {
+      detail::begin(section, where);
+    }
   }
 
   /// It checks only when nested in a section that speculates, or under lock_shared().

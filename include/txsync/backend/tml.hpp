@@ -65,8 +65,12 @@ struct tml_engine {
   static constexpr rules policy = rules_from<policy_set<Policies...>>(&tml_protocol);
   using barrier_type = tml_barrier;
 
-  [[gnu::always_inline]] static bool try_begin(frame& section) noexcept {
-    return try_begin_tml(section, section.lock->word.load(relaxed));
+  static lock_mode mode(const lock_word& /*lock*/) noexcept { return lock_mode::tml; }
+
+  [[gnu::always_inline]] static void begin(frame& section, source_site where) {
+    if (!try_begin_tml(section, section.lock->word.load(relaxed))) [[unlikely]] {
+      detail::begin(section, where);
+    }
   }
 };
 

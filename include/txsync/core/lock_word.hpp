@@ -1,6 +1,6 @@
 // The lock's sixteen bytes, and the steps on them that never wait.
 //
-//   word      | sequence: 20 | owner: 40 | unused: 1 | storing: 1 | mode: 2 |
+//   word      | sequence: 20 | owner: 40 | measured: 1 | storing: 1 | mode: 2 |
 //   visitors  | unused: 2 | watched: 1 | reserved: 1 | lanes: 60 |
 //
 //   owner   storing   who may be inside
@@ -25,6 +25,7 @@ namespace txsync::detail {
 namespace word {
 inline constexpr std::uint64_t mode = 3;
 inline constexpr std::uint64_t storing = 4;
+inline constexpr std::uint64_t measured = 8;  // an adaptive lock's sections are being timed
 inline constexpr unsigned owner_shift = 4;
 inline constexpr unsigned sequence_shift = 44;
 inline constexpr std::uint64_t one_release = std::uint64_t{1} << sequence_shift;

@@ -10,7 +10,10 @@
 
 namespace txsync::detail {
 
-enum class policy_kind { unknown, contention, backoff, arbitration, granularity };
+enum class policy_kind { unknown, contention, backoff, arbitration, granularity, tuner };
+
+/// Says when an adaptive lock switches. Only the tests bring their own, to force switches.
+struct tuner_policy {};
 
 template <class Policy>
 constexpr policy_kind kind_of() noexcept {
@@ -22,6 +25,8 @@ constexpr policy_kind kind_of() noexcept {
     return policy_kind::arbitration;
   } else if constexpr (std::is_base_of_v<granularity_policy, Policy>) {
     return policy_kind::granularity;
+  } else if constexpr (std::is_base_of_v<tuner_policy, Policy>) {
+    return policy_kind::tuner;
   } else {
     return contention::policy<Policy> ? policy_kind::contention : policy_kind::unknown;
   }

@@ -1,0 +1,247 @@
+// Decides, from timings alone, which mode one contended lock should be in. It touches no lock and
+// reads no clock.
+//
+//   watching  a plain mutex. Only sections that had to wait report. Enough waiting starts a trial.
+//   trial     the incumbent and then each challenger runs for a window. A challenger must beat the
+//             incumbent in each of three rounds, so noise seldom dislodges it and it does not flap.
+//   settled   the winner runs. A new trial starts now and then, and sooner if the throughput moves.
+//             When the contention has gone, the lock goes back to watching.
+#pragma once
+
+#include <algorithm>
+#include <bit>
+
+#include <txsync/backend/mode.hpp>
+
+namespace txsync::detail {
+
+/// What one thread has done on the lock from `since` until `time`.
+struct activity {
+  std::uint64_t thread;
+  nanos since;
+  nanos time;
+  std::uint64_t sections;
+  nanos waited;  // for the lock, as a mutex
+};
+
+/// A stretch of time over which activity is added up.
+class time_window {
+ public:
+  void open(nanos time) noexcept { *this = {}, start_ = end_ = time; }
+
+  /// Counts only the part of `done` that falls inside the window.
+  void add(const activity& done) noexcept {
+    if (done.time <= start_) return;
+    const double share = done.since >= start_ ? 1.0
+                                              : static_cast<double>(done.time - start_) /
+                                                    static_cast<double>(done.time - done.since);
+    sections_ += share * static_cast<double>(done.sections);
+    waited_ += std::min(done.waited, done.time - start_);
+    crowded_ = crowded_ || done.waited > 0 || (thread_ != 0 && thread_ != done.thread);
+    thread_ = done.thread;
+    end_ = std::max(end_, done.time);
+  }
+
+  [[nodiscard]] nanos length() const noexcept { return end_ - start_; }
+  [[nodiscard]] double sections() const noexcept { return sections_; }
+  [[nodiscard]] double rate() const noexcept { return sections_ / static_cast<double>(length()); }
+  [[nodiscard]] nanos waited() const noexcept { return waited_; }
+  [[nodiscard]] bool crowded() const noexcept { return crowded_; }
+  /// Whether waiting took so little of it that no other mode could gain much.
+  [[nodiscard]] bool calm() const noexcept { return waited_ * 32 < length(); }
+
+  /// Long enough to judge by: `span`, or more if the sections are long.
+  [[nodiscard]] bool covers(nanos span) const noexcept {
+    return length() >= span && sections_ >= (length() >= 4 * span ? 6 : 16);
+  }
+
+ private:
+  nanos start_ = 0;
+  nanos end_ = 0;
+  double sections_ = 0;
+  nanos waited_ = 0;
+  std::uint64_t thread_ = 0;
+  bool crowded_ = false;
+};
+
+class tuning {
+ public:
+  /// Forgets everything, and takes up a lock that is being measured in `mode`, or is not.
+  void adopt(bool measured, lock_mode mode, nanos time) noexcept {
+    *this = {};
+    incumbent_ = mode_ = mode;
+    measured ? settle(time) : watch(time);
+  }
+
+  /// What the lock's word should say.
+  [[nodiscard]] lock_mode mode() const noexcept { return mode_; }
+  [[nodiscard]] bool measured() const noexcept { return phase_ != phase::watching; }
+
+  /// How often each thread should report.
+  [[nodiscard]] nanos report_interval() const noexcept {
+    return phase_ == phase::trial ? 10'000 : 100'000;
+  }
+
+  /// To be called once the lock's word says what mode() and measured() do.
+  void switched(nanos time) noexcept {
+    window_.open(switched_at_ = time);
+    warming_up_ = phase_ == phase::trial;
+  }
+
+  /// `choices` has a bit for each mode that the lock may take.
+  void take(const activity& done, unsigned choices) noexcept {
+    if (phase_ == phase::watching) return take_wait(done, choices);
+    window_.add(done);
+    phase_ == phase::trial ? go_on_with_trial(done) : go_on_settled(done.time, choices);
+  }
+
+ private:
+  enum class phase : unsigned char { watching, trial, settled };
+
+  static constexpr nanos trial_window = 250'000;
+  static constexpr nanos epoch = 1'000'000;
+  static constexpr nanos first_period = 8 * epoch;
+  static constexpr nanos longest_period = 40 * epoch;
+  static constexpr unsigned rounds = 3;
+  static constexpr double margin = 1.04;
+
+  static unsigned index_of(lock_mode mode) noexcept { return static_cast<unsigned>(mode); }
+  static unsigned bit_of(lock_mode mode) noexcept { return 1U << index_of(mode); }
+
+  void watch(nanos time) noexcept {
+    phase_ = phase::watching;
+    incumbent_ = mode_ = lock_mode::mutex;
+    period_ = first_period;
+    window_.open(time);
+  }
+
+  void take_wait(const activity& done, unsigned choices) noexcept {
+    constexpr nanos least_waiting = 40'000;
+    window_.add(done);
+    if (window_.calm()) {
+      window_.open(done.time - done.waited);
+      window_.add(done);
+    }
+    if (window_.waited() >= least_waiting) start_trial(done.time, choices);
+  }
+
+  void start_trial(nanos time, unsigned choices) noexcept {
+    phase_ = phase::trial;
+    challengers_ = choices & ~bit_of(incumbent_);
+    round_ = 0;
+    trial_began_ = time;
+    for (double& each : scores_) each = 0;
+    window_.open(time);
+    warming_up_ = false;
+  }
+
+  void go_on_with_trial(const activity& done) noexcept {
+    if (warming_up_) return warm_up(done);
+    if (mode_ == incumbent_) {
+      if (!window_.covers(trial_window)) return;
+      if (mode_ == lock_mode::mutex && round_ == 0 && window_.calm()) return settle(done.time);
+      to_beat_ = window_.rate();
+    } else {
+      if (!window_.covers(trial_window) && !hopeless()) return;
+      // A mutex that nobody waits for wins a tie, since it then needs no measuring.
+      const bool idle_mutex = mode_ == lock_mode::mutex && window_.calm();
+      if (window_.rate() < to_beat_ * (idle_mutex ? 0.8 : margin)) challengers_ &= ~bit_of(mode_);
+      scores_[index_of(mode_)] += window_.rate();
+    }
+    run_next_candidate(done.time);
+  }
+
+  /// After a switch, caches are cold, and those who queued for the mutex are still being served.
+  void warm_up(const activity& done) noexcept {
+    constexpr nanos least = 30'000;
+    const bool queue_remains = mode_ != lock_mode::mutex && done.waited > 0;
+    if (queue_remains && done.time - switched_at_ < epoch) return window_.open(done.time);
+    if (window_.length() < least) return;
+    warming_up_ = false;
+    window_.open(done.time);
+  }
+
+  [[nodiscard]] bool hopeless() const noexcept {
+    const double to_match = to_beat_ * static_cast<double>(window_.length());
+    return window_.length() >= trial_window / 4 && to_match >= 32 &&
+           window_.sections() < to_match / 2;
+  }
+
+  void run_next_candidate(nanos time) noexcept {
+    const unsigned tried = mode_ == incumbent_ ? 0 : 2 * bit_of(mode_) - 1;
+    if (const unsigned waiting = challengers_ & ~tried) {
+      mode_ = static_cast<lock_mode>(std::countr_zero(waiting));
+    } else if (challengers_ != 0 && ++round_ < rounds) {
+      mode_ = incumbent_;
+    } else {
+      crown();
+      settle(time);
+    }
+  }
+
+  void crown() noexcept {
+    period_ = challengers_ != 0 ? first_period : std::min(2 * period_, longest_period);
+    double best = 0;
+    for (const lock_mode each : {lock_mode::mutex, lock_mode::tml, lock_mode::htm}) {
+      if ((challengers_ & bit_of(each)) == 0 || scores_[index_of(each)] <= best) continue;
+      best = scores_[index_of(each)];
+      incumbent_ = each;
+    }
+  }
+
+  void settle(nanos time) noexcept {
+    // Long sections make long trials, which must stay a small part of the time.
+    const nanos trial_time =
+        phase_ == phase::trial ? std::min(time - trial_began_, 100 * epoch) : 0;
+    phase_ = phase::settled;
+    mode_ = incumbent_;
+    earliest_trial_ = time + std::max(period_ / 4, 2 * trial_time);
+    next_trial_ = time + std::max(period_, 4 * trial_time);
+    usual_rate_ = 0;
+    odd_epochs_ = quiet_epochs_ = 0;
+    window_.open(time);
+  }
+
+  void go_on_settled(nanos time, unsigned choices) noexcept {
+    const bool quiet = mode_ == lock_mode::mutex ? window_.calm() : !window_.crowded();
+    // Quiet needs no count of sections to be believed, only some sign that long ones are over.
+    if (!window_.covers(epoch) &&
+        !(quiet && window_.length() >= 3 * epoch && window_.sections() > 2)) {
+      return;
+    }
+    quiet_epochs_ = quiet ? quiet_epochs_ + 1 : 0;
+    if (quiet_epochs_ >= 2 || (quiet && window_.length() >= 3 * epoch)) return watch(time);
+
+    const double rate = window_.rate();
+    if (usual_rate_ == 0) usual_rate_ = rate;
+    const bool odd = rate > 1.5 * usual_rate_ || 1.5 * rate < usual_rate_;
+    odd_epochs_ = odd ? odd_epochs_ + 1 : 0;
+    if (!odd) usual_rate_ += (rate - usual_rate_) / 4;
+    if (!quiet && time >= (odd_epochs_ >= 2 ? earliest_trial_ : next_trial_)) {
+      return start_trial(time, choices);
+    }
+    window_.open(time);
+  }
+
+  phase phase_ = phase::watching;
+  lock_mode mode_ = lock_mode::mutex;
+  lock_mode incumbent_ = lock_mode::mutex;
+  time_window window_;
+
+  bool warming_up_ = false;
+  unsigned challengers_ = 0;  // those that have won every round so far
+  unsigned round_ = 0;
+  double to_beat_ = 0;
+  double scores_[3] = {};
+  nanos trial_began_ = 0;
+  nanos switched_at_ = 0;
+
+  nanos period_ = first_period;
+  nanos earliest_trial_ = 0;
+  nanos next_trial_ = 0;
+  double usual_rate_ = 0;
+  unsigned odd_epochs_ = 0;
+  unsigned quiet_epochs_ = 0;
+};
+
+}  // namespace txsync::detail
