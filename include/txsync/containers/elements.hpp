@@ -1,0 +1,120 @@
+// How elements get into and out of the containers without being lost when a body runs again.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdio>
+#include <cstdlib>
+#include <functional>
+#include <type_traits>
+#include <utility>
+
+#include <txsync/transaction.hpp>
+
+namespace txsync::detail {
+
+/// What htm tells apart by default.
+inline constexpr std::size_t conflict_unit = 64;
+
+/// Keeps the words on its two sides off one cache line, where `Filled` bytes between them are
+/// already taken by something immutable. Over-aligned allocation would cost several times as much.
+template <std::size_t Filled = 0>
+struct line_gap {
+  static constexpr std::size_t needed = conflict_unit - sizeof(void*);
+  std::array<unsigned char, (Filled < needed ? needed - Filled : 1)> unused;
+};
+
+template <class Error>
+[[noreturn, gnu::cold]] void fail_container_call(const char* message) {
+#ifdef __cpp_exceptions
+  throw Error(message);
+#else
+  static_cast<void>(std::fprintf(stderr, "%s\n", message));
+  std::abort();
+#endif
+}
+
+/// The parameter for a new element. What can be copied is never moved from, since the next
+/// attempt may need it.
+template <class T>
+using element_argument = std::conditional_t<std::is_copy_constructible_v<T>, const T&, T&&>;
+
+/// `std::forward`, except that an rvalue that can be copied is.
+template <class Argument>
+decltype(auto) forward_or_copy(std::remove_reference_t<Argument>& argument) {
+  if constexpr (!std::is_lvalue_reference_v<Argument> &&
+                std::is_copy_constructible_v<std::remove_cvref_t<Argument>>) {
+    return std::remove_cvref_t<Argument>(std::as_const(argument));
+  } else {
+    return std::forward<Argument>(argument);
+  }
+}
+
+/// Lets a value move between two objects now, and swaps them back if the section is rolled back.
+///
+/// A rollback handler would be too late for the next branch of an `or_else`. So the loan stores
+/// over a marker, and the rollback that brings the marker home does the swap.
+template <class T>
+class loan {
+  static_assert(std::is_nothrow_swappable_v<T>,
+                "txsync: the _from and _into calls need a type that moves without throwing");
+
+ public:
+  /// May restart, so it comes before the move. The loan lasts until the outermost attempt ends.
+  static loan& open(transaction auto& tx) {
+    loan* opened = txsync::make<loan>(tx);
+    tx.store(opened->home_, marker());
+    tx.destroy(opened);
+    return *opened;
+  }
+
+  void moved(T& from, T& to) noexcept {
+    from_ = std::addressof(from);
+    to_ = std::addressof(to);
+  }
+
+  void exchange(T& from, T& to) noexcept {
+    moved(from, to);
+    swap_values();
+  }
+
+ private:
+  class marker {
+   public:
+    marker() = default;
+    explicit marker(loan* owner) noexcept : owner_(owner) {}
+    marker(marker&& other) noexcept { *this = std::move(other); }
+    marker& operator=(marker&& other) noexcept {
+      owner_ = std::exchange(other.owner_, nullptr);
+      if (owner_ != nullptr && this == &owner_->home_) owner_->swap_values();
+      return *this;
+    }
+
+   private:
+    loan* owner_ = nullptr;
+  };
+
+  void swap_values() noexcept {
+    using std::swap;
+    if (from_ != nullptr) swap(*from_, *to_);
+  }
+
+  T* from_ = nullptr;
+  T* to_ = nullptr;
+  [[maybe_unused]] line_gap<2 * sizeof(void*)> before_;
+  marker home_{this};
+  [[maybe_unused]] line_gap<> after_;
+};
+
+/// Calls a `for_each` visitor. False if it asks to stop.
+template <class Visit, class Key, class Value>
+bool visit_entry(Visit& visit, const Key& key, const Value& value) {
+  if constexpr (std::is_void_v<std::invoke_result_t<Visit&, const Key&, const Value&>>) {
+    std::invoke(visit, key, value);
+    return true;
+  } else {
+    return static_cast<bool>(std::invoke(visit, key, value));
+  }
+}
+
+}  // namespace txsync::detail

@@ -1,0 +1,190 @@
+// The buckets of `hash_map`, which know nothing of keys.
+//
+// A bucket is one cache line: six entries, a byte of each one's hash, and a link to an overflow
+// line. A lookup loads that line and follows only the entries whose byte matches.
+#pragma once
+
+#include <array>
+#include <bit>
+#include <cstddef>
+#include <cstdint>
+#include <utility>
+#include <vector>
+
+#include <txsync/containers/elements.hpp>
+#include <txsync/transaction.hpp>
+
+namespace txsync::detail {
+
+/// The finalizer of Steele, Lea and Flood's SplitMix, so that every bit of a weak hash counts.
+constexpr std::uint64_t spread_hash(std::uint64_t hash) noexcept {
+  hash = (hash ^ (hash >> 30U)) * 0xbf58476d1ce4e5b9U;
+  hash = (hash ^ (hash >> 27U)) * 0x94d049bb133111ebU;
+  return hash ^ (hash >> 31U);
+}
+
+struct hashed_entry {
+  const std::uint64_t hash;
+};
+
+/// A byte for each slot of a bucket: zero if it is vacant, else a set top bit and seven of the
+/// hash. A set of slots is a word with those slots' top bits.
+struct slot_tags {
+  static constexpr std::uint64_t low_bits = 0x0101'0101'0101U;
+  static constexpr std::uint64_t all = low_bits << 7U;
+
+  static std::uint64_t tag_of(std::uint64_t hash) noexcept { return (hash >> 57U) | 0x80U; }
+  static std::size_t first_of(std::uint64_t slots) noexcept {
+    return static_cast<std::size_t>(std::countr_zero(slots)) / 8;
+  }
+
+  [[nodiscard]] std::uint64_t used() const noexcept { return bytes & all; }
+  [[nodiscard]] std::uint64_t vacant() const noexcept { return ~bytes & all; }
+  [[nodiscard]] std::size_t count() const noexcept {
+    return static_cast<std::size_t>(std::popcount(used()));
+  }
+
+  [[nodiscard]] std::uint64_t matching(std::uint64_t hash) const noexcept {
+    const std::uint64_t differences = (bytes ^ (tag_of(hash) * low_bits)) & ~all;
+    return ~(differences + (all - low_bits)) & used();  // a difference carries into the top bit
+  }
+
+  [[nodiscard]] slot_tags with(std::size_t slot, std::uint64_t hash) const noexcept {
+    return {bytes | tag_of(hash) << (8 * slot)};
+  }
+  [[nodiscard]] slot_tags without(std::size_t slot) const noexcept {
+    return {bytes & ~(std::uint64_t{0xff} << (8 * slot))};
+  }
+
+  std::uint64_t bytes = 0;
+};
+
+struct alignas(conflict_unit) hash_bucket {
+  slot_tags tags;
+  std::array<hashed_entry*, 6> entries{};
+  hash_bucket* overflow = nullptr;
+};
+
+/// A fixed number of buckets. It owns their overflow lines, but not the entries.
+class hash_table {
+ public:
+  /// The mean number of entries in a bucket at which a table should grow.
+  static constexpr std::size_t full_load = 4;
+
+  struct slot {
+    hash_bucket* previous = nullptr;
+    hash_bucket* line = nullptr;
+    std::size_t index = 0;
+    hashed_entry* entry = nullptr;
+  };
+
+  /// `bucket_count` is a power of two.
+  explicit hash_table(std::size_t bucket_count) : buckets_(bucket_count), mask_(bucket_count - 1) {}
+  hash_table(hash_table&&) noexcept = default;
+  hash_table& operator=(hash_table&&) = delete;
+
+  ~hash_table() {
+    for (const hash_bucket& bucket : buckets_) {
+      for (hash_bucket* line = bucket.overflow; line != nullptr;) {
+        delete std::exchange(line, line->overflow);
+      }
+    }
+  }
+
+  [[nodiscard]] std::size_t bucket_count() const noexcept { return mask_ + 1; }
+
+  /// The slot of the entry with this hash that `wanted` accepts, or one with a null entry.
+  slot find(transaction auto& tx, std::uint64_t hash, const auto& wanted) {
+    hash_bucket* previous = nullptr;
+    for (hash_bucket* line = &bucket_of(hash); line != nullptr;
+         previous = std::exchange(line, tx.load(line->overflow))) {
+      for (auto slots = tx.load(line->tags).matching(hash); slots != 0; slots &= slots - 1) {
+        const std::size_t index = slot_tags::first_of(slots);
+        hashed_entry* entry = tx.load(line->entries[index]);
+        if (entry->hash == hash && wanted(*entry)) return {previous, line, index, entry};
+      }
+    }
+    return {};
+  }
+
+  /// A line with a vacant slot in the bucket for `hash`, or null.
+  hash_bucket* find_room(transaction auto& tx, std::uint64_t hash) {
+    hash_bucket* line = &bucket_of(hash);
+    while (line != nullptr && tx.load(line->tags).vacant() == 0) line = tx.load(line->overflow);
+    return line;
+  }
+
+  hash_bucket* add_line(transaction auto& tx, std::uint64_t hash) {
+    hash_bucket& bucket = bucket_of(hash);
+    auto* line = txsync::make<hash_bucket>(tx);
+    line->overflow = tx.load(bucket.overflow);
+    tx.store(bucket.overflow, line);
+    return line;
+  }
+
+  static void add(transaction auto& tx, hash_bucket& line, hashed_entry* entry) {
+    const slot_tags tags = tx.load(line.tags);
+    const std::size_t index = slot_tags::first_of(tags.vacant());
+    tx.store(line.entries[index], entry);
+    tx.store(line.tags, tags.with(index, entry->hash));
+  }
+
+  static void remove(transaction auto& tx, const slot& found) {
+    const slot_tags rest = tx.load(found.line->tags).without(found.index);
+    if (rest.used() != 0 || found.previous == nullptr) {
+      tx.store(found.line->tags, rest);
+    } else {
+      tx.store(found.previous->overflow, tx.load(found.line->overflow));
+      tx.destroy(found.line);
+    }
+  }
+
+  /// Adds an entry to a table that no other section can reach yet.
+  void add_unshared(hashed_entry* entry) {
+    hash_bucket& bucket = bucket_of(entry->hash);
+    hash_bucket* line = bucket.tags.vacant() != 0 ? &bucket : bucket.overflow;
+    if (line == nullptr || line->tags.vacant() == 0) {
+      line = bucket.overflow = new hash_bucket{.tags = {}, .overflow = bucket.overflow};
+    }
+    const std::size_t index = slot_tags::first_of(line->tags.vacant());
+    line->entries[index] = entry;
+    line->tags = line->tags.with(index, entry->hash);
+  }
+
+  /// Estimates the load from the buckets around one that is full, since a count of the entries
+  /// would be a word that all inserts meet on. Overflow lines are left out, so keys that share one
+  /// hash do not make the table grow. A sparse table is recognized after a few loads.
+  bool is_crowded(transaction auto& tx, std::uint64_t hash) {
+    constexpr std::size_t sample = 64;
+    constexpr std::size_t tolerated_shortfall = 8;
+    std::size_t seen = 0;
+    std::size_t expected = 0;
+    for (std::size_t step = 1; step <= sample && step <= bucket_count(); ++step) {
+      seen += tx.load(bucket_of(hash + step).tags).count();
+      expected += full_load;
+      if (seen + tolerated_shortfall < expected) return false;
+    }
+    return true;
+  }
+
+  /// Calls `visit(hashed_entry*)` until it returns false, and then returns false. `reader` is a
+  /// handle, or anything else with its `load`.
+  bool for_each(auto& reader, const auto& visit) const {
+    for (const hash_bucket& bucket : buckets_) {
+      for (const hash_bucket* line = &bucket; line != nullptr; line = reader.load(line->overflow)) {
+        for (auto slots = reader.load(line->tags).used(); slots != 0; slots &= slots - 1) {
+          if (!visit(reader.load(line->entries[slot_tags::first_of(slots)]))) return false;
+        }
+      }
+    }
+    return true;
+  }
+
+ private:
+  hash_bucket& bucket_of(std::uint64_t hash) noexcept { return buckets_[hash & mask_]; }
+
+  std::vector<hash_bucket> buckets_;
+  std::size_t mask_;
+};
+
+}  // namespace txsync::detail
