@@ -1,4 +1,4 @@
-// txsync_bench: every subject on every workload, through Google Benchmark.
+// txsync_bench: every subject on each of its workloads, through Google Benchmark.
 #include <benchmark/benchmark.h>
 
 #include <chrono>
@@ -17,9 +17,9 @@ namespace {
 
 void print_usage() {
   std::cout << R"(Options of txsync_bench, each a comma-separated list:
-  --threads=N       working threads; 1,2 by default
+  --threads=N       working threads; 1,2 by default, and 32 in a token ring
   --writes=PERCENT  share of a set's operations that insert or remove; 10 by default
-  --keys=N          key range of a set; by default 256 for list and 65536 for rbtree
+  --keys=N          key range of a set; by default 256 for list and 65536 for the others
 
 Benchmarks are named WORKLOAD/SUBJECT/threads:N, and an iteration is one operation of any thread.
 
@@ -51,7 +51,7 @@ void register_subjects(const workload_info& workload, const settings& how) {
     }
   }
   for (const auto& [name, entry] : subjects()) {
-    if (entry.available()) {
+    if (entry.runs(workload.name)) {
       std::string title = workload.name + '/';
       title.append(name).append(suffix);
       benchmark::RegisterBenchmark(title.c_str(), run_benchmark, run_spec{name, workload.name, how})
@@ -61,8 +61,15 @@ void register_subjects(const workload_info& workload, const settings& how) {
   }
 }
 
+std::vector<unsigned> usual_threads(const workload_info& workload) {
+  if (workload.name.starts_with("ring")) {
+    return {ring_threads};
+  }
+  return {1, 2};
+}
+
 void register_all(options& given) {
-  const auto thread_counts = given.numbers("--threads", thread_bounds, {1, 2});
+  const auto thread_counts = given.numbers("--threads", thread_bounds);
   const auto write_shares = given.numbers("--writes", percent_bounds, {settings{}.write_percent});
   const auto given_ranges = given.numbers("--keys", key_range_bounds);
   given.reject_rest();
@@ -72,7 +79,7 @@ void register_all(options& given) {
   }
 
   for (const workload_info& workload : workloads()) {
-    for (const unsigned threads : thread_counts) {
+    for (const unsigned threads : thread_counts.empty() ? usual_threads(workload) : thread_counts) {
       if (!workload.keyed) {
         register_subjects(workload, {.threads = threads});
         continue;

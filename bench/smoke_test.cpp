@@ -1,8 +1,10 @@
-// Runs every subject on every workload for the sake of the checks. Says nothing about speed.
+// Runs every subject on each of its workloads for the sake of the checks. Says nothing about speed.
 #include <chrono>
+#include <cstdint>
 #include <iostream>
 #include <stdexcept>
 #include <type_traits>
+#include <vector>
 
 #include "harness/live_run.hpp"
 #include "harness/options.hpp"
@@ -26,8 +28,23 @@ struct losing_updates {
   }
 };
 
+/// A ring's buffers that report every pass without making it.
+struct stuck_buffers {
+  stuck_buffers(unsigned /*count*/, unsigned placed) : tokens(placed) {}
+  static bool pass(losing_updates& /*subject*/, unsigned /*from*/, unsigned /*to*/) { return true; }
+  static void close(losing_updates& /*subject*/) {}
+  [[nodiscard]] std::vector<std::uint64_t> contents() const {
+    return std::vector<std::uint64_t>(tokens);
+  }
+
+  unsigned tokens;
+};
+
 constexpr const char* faulty_name = "losing_updates";
 const registration<losing_updates> faulty(faulty_name, side::peer);
+const registration<losing_updates, workload_list<token_ring<stuck_buffers, 1>, orders,
+                                                 set_workload<standard_hash_set>>>
+    faulty_special(faulty_name, side::peer);
 
 // Few keys and many writes, so that a short run has conflicts and rebalancing.
 constexpr settings stressful{.threads = 3, .sleepers = 1, .write_percent = 50, .key_range = 256};
@@ -47,12 +64,18 @@ void expect_check_to_fail(const run_spec& spec) {
   throw std::runtime_error("the check of " + spec.workload + " did not notice lost updates");
 }
 
+void expect_to_be_runnable(const run_spec& spec) {
+  const subject& chosen = find_subject(spec.subject);
+  if (chosen.available() && !chosen.runs(find_workload(spec.workload).name)) {
+    throw std::runtime_error("a target has " + spec.subject + " run " + spec.workload);
+  }
+}
+
 void expect_targets_to_use_known_names() {
   for (const target& aim : all_targets()) {
-    find_subject(aim.ours.subject);
-    find_workload(aim.ours.workload);
+    expect_to_be_runnable(aim.ours);
     for (const run_spec& rival : aim.rivals) {
-      find_subject(rival.subject);
+      expect_to_be_runnable(rival);
     }
   }
 }

@@ -12,19 +12,19 @@
 namespace bench {
 namespace {
 
-/// Operations between two looks at the phase: enough to hide the virtual call.
-constexpr unsigned batch = 64;
-
 std::unique_ptr<trial> make_trial(const run_spec& spec) {
   const subject& chosen = find_subject(spec.subject);
   if (!chosen.available()) {
     throw std::invalid_argument(chosen.name + " is missing: " + chosen.why_missing);
   }
+  if (!chosen.runs(find_workload(spec.workload).name)) {
+    throw std::invalid_argument(chosen.name + " does not run " + spec.workload + "; see --list");
+  }
 #ifdef __GLIBC__
   // Merges the previous run's freed nodes, whose order would otherwise decide this run's layout.
   malloc_trim(0);
 #endif
-  return chosen.trials.at(find_workload(spec.workload).name)(spec.how);
+  return chosen.trials.at(spec.workload)(spec.how);
 }
 
 }  // namespace
@@ -80,6 +80,7 @@ void live_run::start_threads() {
 
 void live_run::stop_threads() {
   enter(phase::stopping);
+  trial_->stop();
   for (std::thread& thread : threads_) {
     thread.join();
   }
@@ -88,6 +89,7 @@ void live_run::stop_threads() {
 
 void live_run::work(unsigned thread) {
   arrive_and_await(phase::working);
+  const unsigned batch = trial_->batch();
   std::uint64_t done = 0;
   while (phase_.load(std::memory_order_relaxed) == phase::working) {
     trial_->run(thread, batch);

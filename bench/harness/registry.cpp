@@ -2,7 +2,6 @@
 
 #include <iostream>
 #include <stdexcept>
-#include <utility>
 
 #include "workloads/all.hpp"
 
@@ -14,24 +13,30 @@ std::map<std::string, subject>& registered() {
   return by_name;
 }
 
-template <class... Workloads>
-std::vector<workload_info> describe(workload_list<Workloads...> /*all*/) {
-  return {workload_info{Workloads::name, Workloads::keyed}...};
+template <class... Common, class... Special>
+std::vector<workload_info> describe(workload_list<Common...> /*common*/,
+                                    workload_list<Special...> /*special*/) {
+  return {workload_info{Common::name, Common::keyed, true}...,
+          workload_info{Special::name, Special::keyed, false}...};
 }
 
 }  // namespace
 
 void add_subject(subject added) {
-  const std::string name = added.name;
-  if (!registered().emplace(name, std::move(added)).second) {
-    throw std::logic_error("two subjects are named " + name);
+  const auto [known, is_new] = registered().try_emplace(added.name, added);
+  if (is_new) {
+    return;
+  }
+  known->second.trials.merge(added.trials);
+  if (!added.trials.empty()) {
+    throw std::logic_error("two subjects are named " + added.name);
   }
 }
 
 const std::map<std::string, subject>& subjects() { return registered(); }
 
 const std::vector<workload_info>& workloads() {
-  static const std::vector<workload_info> all = describe(all_workloads{});
+  static const std::vector<workload_info> all = describe(common_workloads{}, special_workloads{});
   return all;
 }
 

@@ -23,15 +23,19 @@ struct subject {
   std::string why_missing{};
 
   [[nodiscard]] bool available() const { return !trials.empty(); }
+  [[nodiscard]] bool runs(const std::string& workload) const { return trials.contains(workload); }
 };
 
 struct workload_info {
   std::string name;
   /// Whether `write_percent` and `key_range` apply.
   bool keyed = false;
+  /// Whether it is one of `common_workloads`, which need nothing but a lock.
+  bool common = false;
 };
 
-/// Called during static initialization, through the classes of subjects/registration.hpp.
+/// Called during static initialization, through the classes of subjects/registration.hpp. Adds
+/// to the workloads of a subject that is already known.
 void add_subject(subject added);
 
 /// Every subject, missing ones included, keyed by name.

@@ -11,6 +11,9 @@ inline constexpr std::size_t cache_line = 64;
 /// Keeps two objects from interfering: two lines, because some processors fetch lines in pairs.
 inline constexpr std::size_t separation = 2 * cache_line;
 
+/// The size of the token ring in the paper that it comes from.
+inline constexpr unsigned ring_threads = 32;
+
 /// How a workload is run.
 struct settings {
   unsigned threads = 2;

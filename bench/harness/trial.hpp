@@ -21,6 +21,12 @@ class trial {
   /// Performs `operations` operations for the thread with this index, from inside `host_thread`.
   virtual void run(unsigned thread, unsigned operations) = 0;
 
+  /// Operations between two reports of progress.
+  [[nodiscard]] virtual unsigned batch() const = 0;
+
+  /// Makes operations that wait for another thread return, now and from now on.
+  virtual void stop() = 0;
+
   /// Once every thread has stopped: throws `check_failure` unless the data fits the operations.
   virtual void check() const = 0;
 };

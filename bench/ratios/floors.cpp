@@ -22,10 +22,20 @@ struct outcome {
 };
 
 const char* verdict_on(const target& aim, double ratio) {
-  if (ratio < aim.floor) {
+  if (aim.floor && ratio < *aim.floor) {
     return "BELOW FLOOR";
   }
-  return aim.goal && ratio >= *aim.goal ? "goal met" : "floor met";
+  if (aim.goal && ratio >= *aim.goal) {
+    return "goal met";
+  }
+  if (aim.floor) {
+    return "floor met";
+  }
+  return aim.goal ? "below goal" : "no target";
+}
+
+std::string describe_bound(const std::optional<double>& bound) {
+  return bound ? two_decimals(*bound) : "-";
 }
 
 outcome measure_target(const target& aim, const method& timing) {
@@ -65,8 +75,8 @@ void report_floors(const method& timing, const std::string& filter) {
     const outcome result = measure_target(aim, timing);
     ++verdicts[result.verdict];
     rows.push_back({aim.ours.subject, describe_work(aim.ours), result.against,
-                    two_decimals(aim.floor), aim.goal ? two_decimals(*aim.goal) : "-",
-                    result.measured, result.range, result.verdict});
+                    describe_bound(aim.floor), describe_bound(aim.goal), result.measured,
+                    result.range, result.verdict});
   }
   print_table(rows);
   for (const auto& [verdict, count] : verdicts) {

@@ -1,4 +1,5 @@
 // txsync_ratios: throughput ratios between subjects that take turns in one process.
+#include <algorithm>
 #include <chrono>
 #include <iostream>
 #include <stdexcept>
@@ -14,11 +15,11 @@ namespace {
 
 constexpr const char* usage = R"(Usage:
   txsync_ratios [--filter=TEXT] [WORK] [TIMING]
-      txsync against std::mutex and the best peer, a row for each workload
+      txsync against std::mutex and the best peer, a row for each common workload
   txsync_ratios --floors [--filter=TEXT] [TIMING]
       every speed target, with its floor, goal, measured ratio and verdict
   txsync_ratios --compare=A,B[,C...] [--workload=W[,X...]] [WORK] [TIMING]
-      subject A against each of the others, by default on every workload
+      subject A against each of the others, by default on every workload that all run
   txsync_ratios --run=A --workload=W [--seconds=N] [WORK]
       one subject alone, for a profiler; 5 seconds by default
   txsync_ratios --list
@@ -29,7 +30,7 @@ constexpr const char* usage = R"(Usage:
 WORK:
   --threads=N       working threads; 2 by default
   --writes=PERCENT  share of a set's operations that insert or remove; 10 by default
-  --keys=N          key range of a set; by default 256 for list and 65536 for rbtree
+  --keys=N          key range of a set; by default 256 for list and 65536 for the others
   --sleepers=N      further threads that perform one operation and then sleep
 
 TIMING:
@@ -63,7 +64,13 @@ void list_names(const options& given) {
   }
   std::cout << "Workloads:\n";
   for (const workload_info& workload : workloads()) {
-    std::cout << "  " << workload.name << '\n';
+    std::cout << "  " << workload.name << (workload.common ? " (common)" : ", run by:");
+    for (const auto& [name, entry] : subjects()) {
+      if (!workload.common && entry.runs(workload.name)) {
+        std::cout << ' ' << name;
+      }
+    }
+    std::cout << '\n';
   }
 }
 
@@ -89,7 +96,15 @@ void compare(const std::vector<std::string>& names, options& given) {
   given.reject_rest();
   if (work.empty()) {
     for (const workload_info& workload : workloads()) {
-      work.push_back(workload.name);
+      if (std::ranges::all_of(names, [&](const std::string& name) {
+            return find_subject(name).runs(workload.name);
+          })) {
+        work.push_back(workload.name);
+      }
+    }
+    if (work.empty()) {
+      report_missing_subjects();
+      throw std::invalid_argument("no workload is run by all of these subjects; see --list");
     }
   }
   report_comparison(names, work, how, timing);

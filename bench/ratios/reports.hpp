@@ -8,7 +8,7 @@
 
 namespace bench {
 
-/// txsync against `std::mutex` and the best peer, on the workloads whose name contains `filter`.
+/// txsync against `std::mutex` and the best peer, on the common workloads that match `filter`.
 void report_summary(const settings& how, const method& timing, const std::string& filter);
 
 /// Each target whose title contains `filter`, with its floor, goal, measured ratio and verdict.

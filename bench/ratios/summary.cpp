@@ -21,7 +21,7 @@ std::vector<run_spec> contenders_on(const std::string& workload, const settings&
   }
   contenders.push_back({baseline, workload, how});
   for (const auto& [name, entry] : subjects()) {
-    if (entry.team == side::peer && entry.available() && name != baseline) {
+    if (entry.team == side::peer && entry.runs(workload) && name != baseline) {
       contenders.push_back({name, workload, how});
     }
   }
@@ -47,12 +47,12 @@ std::vector<std::string> measure_row(const std::vector<run_spec>& contenders,
 void report_summary(const settings& how, const method& timing, const std::string& filter) {
   std::vector<std::string> chosen;
   for (const workload_info& workload : workloads()) {
-    if (workload.name.find(filter) != std::string::npos) {
+    if (workload.common && workload.name.find(filter) != std::string::npos) {
       chosen.push_back(workload.name);
     }
   }
   if (chosen.empty()) {
-    throw std::invalid_argument("no workload's name contains '" + filter + "'; see --list");
+    throw std::invalid_argument("no common workload's name contains '" + filter + "'; see --list");
   }
   report_missing_subjects();
 

@@ -20,7 +20,7 @@ struct row {
   /// A row has either `against`, of which the best counts, or `against_itself`.
   names against{};
   std::optional<itself> against_itself{};
-  double floor;
+  std::optional<double> floor{};
   std::optional<double> goal{};
 };
 
@@ -38,6 +38,11 @@ std::vector<row> rows() {
   const names spinlock{"spinlock"};
   const names libitm{"libitm"};
   const names all_five{"list", "rbtree", "counter", "apart", "busy"};
+  const names rings{"ring_1", "ring_16"};
+  const names nested_htm{"htm_lock:closed", "htm_lock:open"};
+  const names nested_cx{"cx_lock:closed", "cx_lock:open"};
+  const names cx_and_htm{"cx_lock", "htm_lock"};
+  const names tbb_map{"tbb::concurrent_hash_map"};
   const itself two_threads{"itself, 2 threads", {.threads = 2}};
   const itself none_asleep{"itself, none asleep", {.threads = 1}};
 
@@ -62,6 +67,12 @@ std::vector<row> rows() {
       {.ours = cx, .work = all_five, .threads = {1, 2, 8}, .against = fixed_backends, .floor = 0.7, .goal = 0.95},
       {.ours = cx, .work = all_five, .threads = {1, 2, 8}, .against = mutex, .floor = 0.7, .goal = 1},
       {.ours = every_backend, .work = {"counter", "rbtree"}, .threads = {1}, .sleepers = 1000, .against_itself = none_asleep, .floor = 0.5},
+      {.ours = every_backend, .work = rings, .threads = {ring_threads}, .against = mutex, .floor = 0.7, .goal = 1.5},
+      {.ours = cx_and_htm, .work = {"orders"}, .against = mutex},
+      {.ours = nested_htm, .work = {"orders"}, .against = htm},
+      {.ours = nested_cx, .work = {"orders"}, .against = cx},
+      {.ours = cx_and_htm, .work = {"hash_map"}, .against = shared_mutex, .floor = 1.5, .goal = 4},
+      {.ours = cx_and_htm, .work = {"hash_map"}, .against = tbb_map, .goal = 1},
   };
   // clang-format on
 }

@@ -14,7 +14,7 @@ struct target {
   /// The ratio is taken against the best of these.
   std::vector<run_spec> rivals;
   std::string against;
-  double floor;
+  std::optional<double> floor;
   std::optional<double> goal;
 };
 

@@ -53,6 +53,16 @@ class trial_of final : public trial {
     slots_[thread].state = self;
   }
 
+  // Enough operations to hide the virtual call. Threads that wait for each other advance in step,
+  // so a batch of theirs would make the count jump.
+  [[nodiscard]] unsigned batch() const override { return waits ? 1 : 64; }
+
+  void stop() override {
+    if constexpr (waits) {
+      workload_.stop(subject_);
+    }
+  }
+
   void check() const override {
     std::vector<worker> workers;
     workers.reserve(slots_.size());
@@ -65,6 +75,8 @@ class trial_of final : public trial {
  private:
   using worker = typename Workload::worker;
 
+  static constexpr bool waits = requires(Workload & work, Subject& subject) { work.stop(subject); };
+
   struct alignas(separation) slot {
     worker state;
   };
@@ -75,11 +87,11 @@ class trial_of final : public trial {
   alignas(separation) Workload workload_;
 };
 
-/// Registers `Subject` for every workload.
-template <class Subject>
+/// Registers `Subject` for each workload of a `workload_list`.
+template <class Subject, class List = common_workloads>
 class registration {
  public:
-  registration(const char* name, side team) noexcept { add(name, team, all_workloads{}); }
+  registration(const char* name, side team) noexcept { add(name, team, List{}); }
 
  private:
   template <class... Workloads>

@@ -1,26 +1,10 @@
 #include <txsync/txsync.hpp>
 
 #include "subjects/registration.hpp"
+#include "subjects/sections.hpp"
 
 namespace bench {
 namespace {
-
-template <class Lock>
-class sections {
- public:
-  template <class Body>
-  auto read(Body body) {
-    return lock_.atomically(body);
-  }
-
-  template <class Body>
-  auto write(Body body) {
-    return lock_.atomically(body);
-  }
-
- private:
-  Lock lock_;
-};
 
 const registration<sections<txsync::cx_lock>> on_cx("cx_lock", side::ours);
 const registration<sections<txsync::htm_lock>> on_htm("htm_lock", side::ours);

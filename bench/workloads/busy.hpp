@@ -6,6 +6,7 @@
 
 #include "harness/settings.hpp"
 #include "harness/trial.hpp"
+#include "workloads/churn.hpp"
 #include "workloads/counting_worker.hpp"
 
 namespace bench {
@@ -36,17 +37,11 @@ class busy {
 
  private:
   static constexpr unsigned digest_bits = 16;
-  /// A round is six dependent instructions, which makes a microsecond at 3 GHz.
-  static constexpr unsigned rounds = 500;
+  static constexpr unsigned rounds = rounds_per_microsecond;
 
   /// `count` in the high bits and a slow digest of it in the low ones. Zero gives zero.
   static std::uint64_t with_digest(std::uint64_t count) {
-    std::uint64_t digest = count;
-    for (unsigned round = 0; round < rounds; ++round) {
-      digest ^= digest << 13U;
-      digest ^= digest >> 7U;
-      digest ^= digest << 17U;
-    }
+    const std::uint64_t digest = churn(count, rounds);
     return (count << digest_bits) | (digest >> (64 - digest_bits));
   }
 

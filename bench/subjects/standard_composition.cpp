@@ -1,0 +1,77 @@
+// The standard library on the workloads that need more than a lock.
+#include <condition_variable>
+#include <cstdint>
+#include <deque>
+#include <mutex>
+#include <shared_mutex>
+#include <vector>
+
+#include "subjects/holding.hpp"
+#include "subjects/registration.hpp"
+
+namespace bench {
+namespace {
+
+/// One mutex for the ring, as the sections have one lock, and a condition variable for each buffer,
+/// so that a pass wakes only the thread that can go on.
+class signalled_buffers {
+ public:
+  signalled_buffers(unsigned count, unsigned tokens) : buffers_(count) {
+    for (unsigned token = 0; token < tokens; ++token) {
+      buffers_[token * count / tokens].tokens.push_back(0);
+    }
+  }
+
+  bool pass(std::mutex& mutex, unsigned from, unsigned to) {
+    buffer& source = buffers_[from];
+    {
+      std::unique_lock held(mutex);
+      source.filled.wait(held, [&] { return !source.tokens.empty() || closed_; });
+      if (source.tokens.empty()) {
+        return false;
+      }
+      buffers_[to].tokens.push_back(source.tokens.front() + 1);
+      source.tokens.pop_front();
+    }
+    buffers_[to].filled.notify_one();
+    return true;
+  }
+
+  void close(std::mutex& mutex) {
+    const std::lock_guard held(mutex);
+    closed_ = true;
+    for (buffer& each : buffers_) {
+      each.filled.notify_one();
+    }
+  }
+
+  [[nodiscard]] std::vector<std::uint64_t> contents() const {
+    std::vector<std::uint64_t> all;
+    for (const buffer& each : buffers_) {
+      all.insert(all.end(), each.tokens.begin(), each.tokens.end());
+    }
+    return all;
+  }
+
+ private:
+  struct alignas(separation) buffer {
+    std::deque<std::uint64_t> tokens;
+    std::condition_variable filled;
+  };
+
+  std::vector<buffer> buffers_;
+  bool closed_ = false;
+};
+
+using standard_rings =
+    workload_list<token_ring<signalled_buffers, 1>, token_ring<signalled_buffers, 16>>;
+using standard_map = set_workload<standard_hash_set>;
+
+const registration<std::mutex, standard_rings> mutex_rings("std::mutex", side::peer);
+const registration<holding<std::mutex>, workload_list<orders, standard_map>> mutex_others(
+    "std::mutex", side::peer);
+const registration<holding_shared<std::shared_mutex>, workload_list<standard_map>> shared_mutex_map(
+    "std::shared_mutex", side::peer);
+
+}  // namespace
+}  // namespace bench
