@@ -1,4 +1,5 @@
-# Uses the library as other projects do, with Boost, Catch2 and Google Benchmark hidden.
+# Uses the library as other projects do, with Boost, Catch2 and Google Benchmark hidden. Only
+# the test of the checker sees Boost.
 function(add_package_test name)
   add_test(NAME package/${name} COMMAND "${CMAKE_COMMAND}"
     "-Dcompiler=${CMAKE_CXX_COMPILER}" "-Dgenerator=${CMAKE_GENERATOR}"
@@ -17,6 +18,11 @@ add_package_test(find_package ${expect_export})
 set_tests_properties(package/find_package PROPERTIES FIXTURES_REQUIRED installed)
 
 add_package_test(add_subdirectory ${expect_export})
+
+if(txsync_simulates)
+  add_package_test(sim "-Dboost_dir=${Boost_DIR}")
+  set_tests_properties(package/sim PROPERTIES FIXTURES_REQUIRED installed)
+endif()
 
 find_package(Git QUIET)
 if(Git_FOUND)

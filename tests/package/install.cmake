@@ -3,7 +3,7 @@ include("${CMAKE_CURRENT_LIST_DIR}/common.cmake")
 
 copy_project("${work_dir}/source")
 configure_bare("${work_dir}/source" "-DCMAKE_INSTALL_PREFIX=${work_dir}/original")
-foreach(part "the Catch2 suites" "the benchmarks")
+foreach(part "the Catch2 suites" "the benchmarks" "the checker")
   if(NOT output MATCHES "skipping ${part}")
     message(FATAL_ERROR "Configuring did not say that it skipped ${part}")
   endif()
