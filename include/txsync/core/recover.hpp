@@ -108,15 +108,21 @@ inline void restart_inner(frame& section, const restart_request& request) {
 /// Sets an alarm for when whoever is in `lock` leaves, unless nobody is. This cannot wait until the
 /// attempt has ended, because the lock may be freed from then on.
 inline void watch_for_release(lock_word& lock, std::optional<alarm>& released) noexcept {
+  const auto watch = [&](alarm_list& list, const void* key, const auto& still_there) {
+    released.emplace(list, key, wait_limit{}).set();
+    if (!alarm::confirm()) {
+      // The alarm may be missed, but running again at once could keep the occupant from leaving.
+      constexpr nanos nap = 500'000;
+      released.emplace(list, key, wait_limit{.deadline = after(platform::now(), nap)}).set();
+    }
+    if (!still_there()) released.reset();
+  };
   const auto still_held = [&] { return word::held(lock.word.load(relaxed)); };
   if (still_held()) {
-    released.emplace(lobby_of(&lock).alarms, &lock, wait_limit{}).set();
-    if (!alarm::confirm() || !still_held()) released.reset();
+    watch(lobby_of(&lock).alarms, &lock, still_held);
   } else if (seat* other = occupant(lock, occupants::everybody())) {
-    released.emplace(other->watchers, other, wait_limit{}).set();
-    if (!alarm::confirm() || !presence::is_in(other->presence.load(relaxed), &lock)) {
-      released.reset();
-    }
+    watch(other->watchers, other,
+          [&] { return presence::is_in(other->presence.load(relaxed), &lock); });
   }
 }
 

@@ -51,6 +51,8 @@ struct blueprint {
 
 class machine {
  public:
+  virtual ~machine() = default;
+
   /// Returns the value that the step read.
   virtual std::uint64_t perform(const atomic_step& step) noexcept = 0;
   virtual void atomic_made(const void* address) noexcept = 0;
@@ -77,9 +79,6 @@ class machine {
   virtual void note_access(const void* lock, const void* place, std::size_t size, bool writes,
                            source_site where) noexcept = 0;
   virtual void note_new(const void* place, std::size_t size) noexcept = 0;
-
- protected:
-  ~machine() = default;
 };
 
 /// Null outside a simulation, where everything runs on the real machine.

@@ -39,11 +39,6 @@ inline void futex_wait(atomic<std::uint32_t>& word, std::uint32_t expected, nano
   running_machine->futex_wait(check, deadline);
 }
 
-inline void futex_wait(atomic<std::uint32_t>& word, std::uint32_t expected,
-                       nanos deadline) noexcept {
-  futex_wait(word, expected, deadline, source_site::current());
-}
-
 inline void futex_wake(const void* word) noexcept {
   running_machine ? running_machine->futex_wake(word) : native::futex_wake(word);
 }

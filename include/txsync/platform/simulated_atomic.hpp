@@ -7,6 +7,12 @@
 
 namespace txsync::detail::simulated {
 
+template <class T, bool OfUser>
+requires(std::is_trivially_copyable_v<T> && sizeof(T) <= 8) class basic_atomic;
+
+inline void futex_wait(basic_atomic<std::uint32_t, false>& word, std::uint32_t expected,
+                       nanos deadline, source_site where = source_site::current()) noexcept;
+
 /// std::atomic's interface and layout, over the running machine. The machine keeps the values, so
 /// each run finds the library's atomics, even a global lock's, as they were before it. The user's
 /// atomics keep their last value, as other variables do.

@@ -17,13 +17,10 @@ class checker final : public scheduler {
     bool more = true;
     while (count < options_.schedules && !found_.failed && (more = choices_.next_schedule())) {
       races_.reset();
+      retired_.clear();
       polls_ = {};
       run_schedule(make_job(std::cref(body)));
-      if (choices_.leading_up()) {
-        found_ = {};
-      } else {
-        ++count;
-      }
+      if (found_.failed || !choices_.leading_up()) ++count;
     }
     found_.schedules = count;
     found_.exhausted = !more;
@@ -36,7 +33,7 @@ class checker final : public scheduler {
     static constexpr const char* names[] = {
         "load",      "store",     "exchange", "compare_exchange",
         "fetch_add", "fetch_and", "fetch_or", "fetch_xor"};
-    if (memory_.is_destroyed(operation.address)) {
+    if (memory_.is_destroyed(operation.address) || is_retired(operation.address)) {
       log(operation.where, names[operation.kind]);
       fail(sim::failure::use_after_destroy,
            "a lock or atomic was used after its destructor, at " + describe(operation.where));
@@ -87,6 +84,7 @@ class checker final : public scheduler {
     step();
     log(where, "retire");
     check({plain_access::retire, running(), 0, where}, place, size);
+    retired_.emplace_back(address_of(place), size);
   }
 
   void note_new(const void* place, std::size_t size) noexcept override {
@@ -112,6 +110,12 @@ class checker final : public scheduler {
     return ++polls_[running()] > patience;
   }
 
+  bool is_retired(const void* address) const noexcept {
+    return std::any_of(retired_.begin(), retired_.end(), [&](const auto& range) {
+      return address_of(address) - range.first < range.second;
+    });
+  }
+
   void check(const plain_access& access, const void* place, std::size_t size) noexcept {
     const plain_access* earlier = races_.check(access, memory_.clock_of(running()), place, size);
     if (!earlier) return;
@@ -132,11 +136,13 @@ class checker final : public scheduler {
     if (options_.quiet) return;
     const std::string report =
         "txsync::sim: " + found_.trace +
-        "replay with {.schedules = 1, .seed = " + std::to_string(found_.seed) + "U}\n";
+        "replay with {.schedules = 1, .seed = " + std::to_string(found_.seed) +
+        "U} and the same max_steps and collide\n";
     std::fputs(report.c_str(), stderr);
   }
 
   race_detector races_;
+  std::vector<std::pair<std::uintptr_t, std::size_t>> retired_;
   std::array<unsigned, most_threads> polls_{};
 };
 

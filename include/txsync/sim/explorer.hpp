@@ -1,7 +1,7 @@
 // Makes every choice of a schedule, from the schedule's seed alone.
 //
 // A reported seed names its strategy: | 1 | strategy: 2 | 61 random bits |, or for exhaustive
-// search | 1 | strategy: 2 | bound: 8 | the schedule's index: 53 |.
+// search | 1 | strategy: 2 | bound: 8 | check: 21 | the schedule's index: 32 |.
 #pragma once
 
 #include <algorithm>
@@ -24,18 +24,23 @@ class explorer {
   explicit explorer(const sim::options& given)
       : strategy_(given.strategy), bound_(std::min(given.preemptions, 255U)), stream_(given.seed) {
     if ((given.seed & reported) == 0) return;
+    const auto named = static_cast<sim::search>(given.seed >> 61 & 3);
+    if (named == sim::search::exhaustive) {
+      const auto bound = static_cast<unsigned>(given.seed >> 53 & 0xFF);
+      const auto index = static_cast<std::uint32_t>(given.seed);
+      if (given.seed != exhaustive_seed(bound, index)) return;  // just a large number
+      bound_ = bound;
+      first_index_ = index;
+    }
     replay_ = given.seed;
-    strategy_ = static_cast<sim::search>(given.seed >> 61 & 3);
-    if (strategy_ != sim::search::exhaustive) return;
-    bound_ = static_cast<unsigned>(given.seed >> 53 & 0xFF);
-    first_index_ = given.seed & index_bits;
+    strategy_ = named;
   }
 
   /// Prepares the next schedule. False if exhaustive search has none left.
   bool next_schedule() {
     const std::uint64_t index = started_++;
     if (exhaustive()) {
-      seed_ = reported | std::uint64_t{3} << 61 | std::uint64_t{bound_} << 53 | index;
+      seed_ = exhaustive_seed(bound_, static_cast<std::uint32_t>(index));
       depth_ = spent_ = 0;
       return index == 0 || backtrack();
     }
@@ -100,7 +105,6 @@ class explorer {
 
  private:
   static constexpr std::uint64_t reported = std::uint64_t{1} << 63;
-  static constexpr std::uint64_t index_bits = (std::uint64_t{1} << 53) - 1;
 
   struct fork {
     unsigned taken;
@@ -115,6 +119,12 @@ class explorer {
     value = (value ^ value >> 30) * 0xBF58476D1CE4E5B9U;
     value = (value ^ value >> 27) * 0x94D049BB133111EBU;
     return value ^ value >> 31;
+  }
+  static std::uint64_t exhaustive_seed(unsigned bound, std::uint32_t index) noexcept {
+    const std::uint64_t seed =
+        reported | std::uint64_t{3} << 61 | std::uint64_t{bound} << 53 | index;
+    std::uint64_t state = seed;
+    return seed | mix(state) >> 43 << 32;
   }
   unsigned below(unsigned count) noexcept {
     return static_cast<unsigned>((mix(random_) >> 32) * count >> 32);

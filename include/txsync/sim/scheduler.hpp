@@ -75,7 +75,6 @@ class scheduler : public world {
 
  protected:
   explicit scheduler(const sim::options& given) : options_(given), choices_(given) {}
-  ~scheduler() = default;
 
   /// Runs one schedule, and leaves what it found in `found_`.
   void run_schedule(std::unique_ptr<job> work) {
@@ -183,6 +182,7 @@ class scheduler : public world {
     ready_ |= threads;
     for_each(threads, [&](unsigned each) {
       memory_.catch_up(each, thread_count());
+      memory_.publish(each, thread_count());
       trace_.add({.thread = each, .where = {}, .what = why});
     });
   }

@@ -114,10 +114,16 @@ class weak_memory {
   void light_fence(unsigned thread) noexcept { meet(thread, heavy_fences_, light_fences_); }
   void heavy_fence(unsigned thread) noexcept { meet(thread, light_fences_, heavy_fences_); }
 
-  /// Stores become visible in finite time, so a thread that has slept for a while sees them all.
+  /// Stores become visible in finite time, so a thread that has slept for a while sees them all,
+  /// and the others see its own.
   void catch_up(unsigned thread, unsigned thread_count) noexcept {
     for (unsigned each = 0; each < thread_count; ++each) {
       if (each != thread) threads_[thread].knows.visible[each] = clock_of(each)[each] - 1;
+    }
+  }
+  void publish(unsigned thread, unsigned thread_count) noexcept {
+    for (unsigned each = 0; each < thread_count; ++each) {
+      if (each != thread) threads_[each].knows.visible[thread] = clock_of(thread)[thread] - 1;
     }
   }
 

@@ -104,8 +104,6 @@ class world : public machine {
   }
 
  protected:
-  ~world() = default;
-
   /// The thread to run after one has ended, or nobody to end the run.
   virtual unsigned thread_ended(unsigned thread) noexcept = 0;
   virtual void exception_escaped(const std::string& what) noexcept = 0;
