@@ -86,10 +86,11 @@ class condition_variable {
   }
 
   void notify(std::size_t most) noexcept {
-    const auto wake = [key = detail::address_of(this), most] {
-      detail::wake_watchers(key, ~std::uint64_t{0}, most, detail::this_context().tag);
+    const std::uintptr_t key = detail::condition_key(this);
+    if (!in_section()) return detail::wake_watchers(key, ~std::uint64_t{0}, most);
+    const auto wake = [key, most, name = detail::attempt_name(detail::this_context())] {
+      detail::wake_watchers(key, ~std::uint64_t{0}, most, name);
     };
-    if (!in_section()) return wake();
     // With no memory to put it off, waking now is the nearest that a noexcept call can do.
     detail::guarded(
         [&] { detail::add_handler<detail::commit_handler>(detail::this_context(), wake); },
@@ -99,12 +100,14 @@ class condition_variable {
   /// False if the time ran out before a notify came.
   template <class Guard>
   bool wait_by(Guard& guard, detail::nanos end) {
-    detail::alarm notified(detail::watchers_of(detail::address_of(this)), this, {.deadline = end});
+    const std::uintptr_t key = detail::condition_key(this);
+    detail::alarm notified(detail::watchers_of(key), key, {.deadline = end});
     notified.set();
-    const detail::context& self = detail::this_context();
+    detail::context& self = detail::this_context();
     const unsigned counted = self.counted_unlocks;
     guard.unlock();
     if (self.counted_unlocks != counted) {
+      self.recounting = true;
       guard.lock();
       detail::misuse(
           "txsync: wait() cannot release a lock that an open section is in. Call wait(tx), or "

@@ -89,15 +89,19 @@ class basic_transaction {
   /// Calls `change` on a copy of `place`, stores the copy, and returns what `change` returned.
   template <class Place, std::invocable<value_of<Place>&> Change>
   auto modify(Place& place, Change&& change, source_site where = source_site::current()) {
-    // Asking to write at once avoids two readers that then both want to.
-    checks_.before_store(where, detail::access_to(opener::open(place)));
+    static_assert(
+        detail::instantiated<detail::check_store_types<detail::held_by<Place>, value_of<Place>>>);
+    auto& target = opener::open(place);
+    // Asking to write at once avoids two readers that then both want to. And with both barriers
+    // passed, no restart can jump over the copy.
+    admit_store(where, target);
     value_of<Place> copy = load(place, where);
     if constexpr (std::is_void_v<std::invoke_result_t<Change&, value_of<Place>&>>) {
       change(copy);
-      store(place, std::move(copy), where);
+      detail::overwrite(context(), target, copy);
     } else {
       auto result = change(copy);
-      store(place, std::move(copy), where);
+      detail::overwrite(context(), target, copy);
       return result;
     }
   }
@@ -119,6 +123,7 @@ class basic_transaction {
   }
 
   /// `new T(arguments...)`, deleted again if the section is rolled back. Never waits or restarts.
+  /// The constructor sets its members plainly: one that fails frees them before any rollback.
   template <class T, class... Arguments>
   [[nodiscard]] T* make(Arguments&&... arguments) {
     return detail::make_undoably<T>(context(), std::forward<Arguments>(arguments)...);
@@ -185,7 +190,8 @@ class basic_transaction {
   }
 
   /// Runs `body(tx)` as a child whose effects survive this section's rollback, and returns its
-  /// result. It must not touch what a section around it has stored.
+  /// result. It must not touch what a section around it has stored. Once it has committed, what it
+  /// loaded is neither protected nor watched by retry().
   template <detail::body_for<basic_transaction> Body>
   decltype(auto) open_nested(Body&& body, source_site where = source_site::current()) {
     detail::result_slot<std::invoke_result_t<Body&, basic_transaction&>> result;

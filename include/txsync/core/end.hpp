@@ -70,8 +70,8 @@ inline void publish(frame& section) noexcept {
   // From here on, addresses are only keys.
   if (section.irrevocable) {
     // It may have written plainly, as a holder does.
-    wake_watchers(address_of(self.outermost->lock));
-    for (const lock_word* each : self.inner_locks) wake_watchers(address_of(each));
+    wake_watchers(lock_key(self.outermost->lock));
+    for (const lock_word* each : self.inner_locks) wake_watchers(lock_key(each));
   }
   for (const undo_entry* each = self.undo.begin() + marks.undo; each != self.undo.end(); ++each) {
     for_each_watch_block(

@@ -26,10 +26,10 @@ enum class role : unsigned char {
 /// What the attempts of one call have been through.
 struct history {
   status last;
-  unsigned losses = 0;     // to conflicts and evictions
-  unsigned give_ways = 0;  // in waits that could have closed a cycle
-  bool take_lock = false;  // the next attempt does not speculate
-  nanos birth = forever;   // when it first mattered how old the section is
+  unsigned losses = 0;         // to conflicts and evictions
+  unsigned lost_patience = 0;  // in waits that could have closed a cycle
+  bool take_lock = false;      // the next attempt does not speculate
+  nanos birth = forever;       // when it first mattered how old the section is
   std::uint64_t earlier_work = 0;
   bool track_loads = false;  // it has called retry
   nanos first_timed_retry = forever;

@@ -11,6 +11,7 @@ namespace txsync::detail {
 inline bool section_covers(context& self, const lock_word& lock) {
   refuse_if_suspended(self, lock);
   if (!self.top) return false;
+  if (std::exchange(self.recounting, false)) return true;
   become_exclusive(self, {});
   return self.is_in(lock);
 }
@@ -41,7 +42,7 @@ inline bool only_counts(context& self, const lock_word& lock) noexcept {
   const bool watched = is_watched(lock);
   if (watched) lock.visitors.fetch_and(~visitors::watched, relaxed);
   free_word(lock);
-  if (watched) wake_watchers(address_of(&lock));
+  if (watched) wake_watchers(lock_key(&lock));
 }
 
 [[gnu::always_inline]] inline void unlock_exclusive(lock_word& lock) noexcept {

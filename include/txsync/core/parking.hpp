@@ -17,7 +17,7 @@ struct alarm_node {
   std::uintptr_t key = 0;
   parker* bell = nullptr;
   std::uint64_t interest = ~std::uint64_t{0};
-  std::uint64_t owner = 0;  // the thread whose own rings pass it by, if not 0
+  std::uint64_t owner = 0;  // a ringer of this name passes it by, unless that is 0
   atomic<bool> set{false};  // changes under the list's mutex; true exactly while in the list
   alarm_node* previous = nullptr;
   alarm_node* next = nullptr;
@@ -122,8 +122,10 @@ struct wait_limit {
 class alarm {
  public:
   alarm(alarm_list& list, const void* key, const wait_limit& limit) noexcept
+      : alarm(list, address_of(key), limit) {}
+  alarm(alarm_list& list, std::uintptr_t key, const wait_limit& limit) noexcept
       : list_(list), limit_(limit) {
-    node_.key = address_of(key);
+    node_.key = key;
     node_.bell = limit.bell ? limit.bell : &own_bell_;
   }
   alarm(const alarm&) = delete;
@@ -134,7 +136,7 @@ class alarm {
   [[nodiscard]] bool is_set() const noexcept { return node_.set.load(relaxed); }
 
   /// A section's own notify, put off until its commit, is meant for those who waited before it.
-  void belong_to(std::uint64_t thread) noexcept { node_.owner = thread; }
+  void belong_to(std::uint64_t name) noexcept { node_.owner = name; }
 
   /// Enough by itself if the caller's state cannot change before the caller changes it.
   void set() noexcept { list_.set(node_); }

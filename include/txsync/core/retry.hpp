@@ -92,7 +92,7 @@ class watch_set {
     }
     if (!outermost_) return;
     // An inner lock may be gone by now, so its flag is left for a holder to clear.
-    watchers_of(address_of(outermost_)).if_none_for(address_of(outermost_), [&] {
+    watchers_of(lock_key(outermost_)).if_none_for(lock_key(outermost_), [&] {
       outermost_->visitors.fetch_and(~visitors::watched, relaxed);
     });
   }
@@ -150,7 +150,7 @@ class watch_set {
 
   // The alarm comes first: the flag is cleared only under the list's mutex, while there is none.
   void watch_lock(lock_word& lock) noexcept {
-    add(address_of(&lock), ~std::uint64_t{0});
+    add(lock_key(&lock), ~std::uint64_t{0});
     if (!is_watched(lock)) lock.visitors.fetch_or(visitors::watched, relaxed);
   }
 
@@ -177,11 +177,17 @@ class watch_set {
   run_handlers(self, false);
   if (!knows_its_loads) return;
   watched.sleep();
+  section.past().lost_patience = 0;
 
   constexpr unsigned sections_to_expect_more = 8;
   self.gate |= gate::expectant;
   self.expectations = sections_to_expect_more;
   self.expected_to_retry = where;
+}
+
+/// Shared by a wait(tx) and the notifies that came before it in the thread, and by no later ones.
+inline std::uint64_t attempt_name(const context& self) noexcept {
+  return self.tag | self.condition_waits << word::sequence_shift;
 }
 
 /// condition_variable::wait(tx).
@@ -210,12 +216,14 @@ class watch_set {
                                               source_site where) {
   context& self = *section.owner;
   validate(section, where);
-  alarm notified(watchers_of(address_of(condition)), condition, {});
-  notified.belong_to(self.tag);
+  alarm notified(watchers_of(condition_key(condition)), condition_key(condition), {});
+  notified.belong_to(attempt_name(self));
+  ++self.condition_waits;
   notified.set();
   close_committed(section);
   run_handlers(self, true);
   notified.sleep();
+  section.past().lost_patience = 0;
 }
 
 }  // namespace txsync::detail

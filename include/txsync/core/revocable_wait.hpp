@@ -5,8 +5,11 @@
 // - at once, if an older section is itself waiting for something that this one holds. So among
 //   sections the oldest wins;
 // - otherwise when its patience runs out, since a cycle may run through holders and through waits
-//   that the library cannot see. Patience doubles each time, so that no queue is too long for it.
+//   that the library cannot see. Patience doubles each time it runs out, so that no queue is too
+//   long for it.
 #pragma once
+
+#include <algorithm>
 
 #include <txsync/core/restart.hpp>
 
@@ -41,9 +44,8 @@ class revocable_wait {
 
     constexpr nanos first_patience = 100'000;
     constexpr unsigned most_doublings = 30;
-    const unsigned give_ways = outermost.past().give_ways;
-    limit_.deadline = platform::now() +
-                      (first_patience << (give_ways < most_doublings ? give_ways : most_doublings));
+    const unsigned doublings = std::min(outermost.past().lost_patience, most_doublings);
+    limit_.deadline = platform::now() + (first_patience << doublings);
     birth_ = birth_of(outermost);
     enlist();
   }
@@ -52,6 +54,7 @@ class revocable_wait {
 
   ~revocable_wait() {
     if (birth_ == forever) return;
+    if (platform::now() >= limit_.deadline) ++self_.outermost->past().lost_patience;
     const list_guard guard(blocked().mutex);
     blocked().waits.erase(*this);
   }
@@ -93,7 +96,6 @@ class revocable_wait {
 
 /// Ends an attempt whose wait reached its limit. It runs again once `blocked_on` has been released.
 [[noreturn]] inline void give_way(context& self, lock_word* blocked_on, source_site where) {
-  ++self.outermost->past().give_ways;
   restart(self, {.target = self.outermost,
                  .reason = restart_reason::conflict,
                  .where = where,

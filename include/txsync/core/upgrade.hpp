@@ -47,6 +47,7 @@ inline void refuse_under_shared(const frame& section) {
 /// When this returns, the open sections hold their locks alone and will commit.
 [[gnu::noinline]] inline void become_exclusive(context& self, source_site where) {
   refuse_while_validating(self);
+  if (self.top->irrevocable) return;
   resume_restart(self);
   for (frame* each = self.top; each && !each->irrevocable; each = each->parent) {
     refuse_under_shared(*each);

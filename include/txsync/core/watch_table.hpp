@@ -14,6 +14,13 @@ struct TXSYNC_DETAIL_VISIBLE watch_table {
   bucket buckets[std::size_t{1} << platform::bucket_bits];
 };
 
+// A block's key is its number. These two are complements, which no block's number is, and differ
+// from each other even if an empty condition variable shares its lock's address.
+inline std::uintptr_t lock_key(const void* lock) noexcept { return ~address_of(lock); }
+inline std::uintptr_t condition_key(const void* variable) noexcept {
+  return ~address_of(variable) ^ (std::uintptr_t{1} << (8 * sizeof(std::uintptr_t) - 2));
+}
+
 inline alarm_list& watchers_of(std::uintptr_t key) noexcept {
   const std::size_t index = platform::scatter(key, nullptr, platform::bucket_bits);
   return platform::process_state<watch_table>().buckets[index];
