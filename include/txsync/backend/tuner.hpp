@@ -92,8 +92,11 @@ class measuring_tuner : public tuner_policy {
     const nanos fitting = done * look_interval / (time - std::exchange(own.last_look, time) + 1);
     own.until_look = own.stride = static_cast<std::uint32_t>(std::min(fitting, longest_stride));
     if (time - own.since < own.interval) return;
-    if (const nanos next =
-            report(self, target, {self.tag, own.since, time, own.sections, own.waited})) {
+    // Holders never report, and a thread in a long section seldom does.
+    const bool met_others = word::held(target.lock.word.load(relaxed)) ||
+                            occupant(target.lock, occupants::everybody()) != nullptr;
+    if (const nanos next = report(
+            self, target, {self.tag, own.since, time, own.sections, own.waited, met_others})) {
       own.sections = 0;
       own.waited = 0;
       own.since = time;

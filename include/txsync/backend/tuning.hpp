@@ -21,7 +21,8 @@ struct activity {
   nanos since;
   nanos time;
   std::uint64_t sections;
-  nanos waited;  // for the lock, as a mutex
+  nanos waited;             // for the lock, as a mutex
+  bool met_others = false;  // somebody else was inside at `time`
 };
 
 /// A stretch of time over which activity is added up.
@@ -37,7 +38,8 @@ class time_window {
                                                     static_cast<double>(done.time - done.since);
     sections_ += share * static_cast<double>(done.sections);
     waited_ += std::min(done.waited, done.time - start_);
-    crowded_ = crowded_ || done.waited > 0 || (thread_ != 0 && thread_ != done.thread);
+    crowded_ =
+        crowded_ || done.met_others || done.waited > 0 || (thread_ != 0 && thread_ != done.thread);
     thread_ = done.thread;
     end_ = std::max(end_, done.time);
   }
