@@ -10,6 +10,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <utility>
 
 #include <txsync/backend/mode.hpp>
 
@@ -44,6 +45,7 @@ class time_window {
     end_ = std::max(end_, done.time);
   }
 
+  [[nodiscard]] nanos end() const noexcept { return end_; }
   [[nodiscard]] nanos length() const noexcept { return end_ - start_; }
   [[nodiscard]] double sections() const noexcept { return sections_; }
   [[nodiscard]] double rate() const noexcept { return sections_ / static_cast<double>(length()); }
@@ -93,8 +95,9 @@ class tuning {
   /// `choices` has a bit for each mode that the lock may take.
   void take(const activity& done, unsigned choices) noexcept {
     if (phase_ == phase::watching) return take_wait(done, choices);
+    if (phase_ == phase::trial) return go_on_with_trial(done);
     window_.add(done);
-    phase_ == phase::trial ? go_on_with_trial(done) : go_on_settled(done.time, choices);
+    go_on_settled(done.time, choices);
   }
 
  private:
@@ -131,13 +134,19 @@ class tuning {
     phase_ = phase::trial;
     challengers_ = choices & ~bit_of(incumbent_);
     round_ = 0;
-    trial_began_ = time;
+    trial_time_ = 0;
     for (double& each : scores_) each = 0;
     window_.open(time);
-    warming_up_ = false;
+    warming_up_ = retaken_ = false;
   }
 
   void go_on_with_trial(const activity& done) noexcept {
+    // A silence says nothing of the mode. Only once, since long sections are all silences.
+    if (!warming_up_ && done.time - window_.end() > trial_window &&
+        !std::exchange(retaken_, true)) {
+      return window_.open(done.time);
+    }
+    window_.add(done);
     if (warming_up_) return warm_up(done);
     if (mode_ == incumbent_) {
       if (!window_.covers(trial_window)) return;
@@ -150,6 +159,8 @@ class tuning {
       if (window_.rate() < to_beat_ * (idle_mutex ? 0.8 : margin)) challengers_ &= ~bit_of(mode_);
       scores_[index_of(mode_)] += window_.rate();
     }
+    trial_time_ += window_.length();
+    retaken_ = false;
     run_next_candidate(done.time);
   }
 
@@ -193,8 +204,7 @@ class tuning {
 
   void settle(nanos time) noexcept {
     // Long sections make long trials, which must stay a small part of the time.
-    const nanos trial_time =
-        phase_ == phase::trial ? std::min(time - trial_began_, 100 * epoch) : 0;
+    const nanos trial_time = phase_ == phase::trial ? std::min(trial_time_, 100 * epoch) : 0;
     phase_ = phase::settled;
     mode_ = incumbent_;
     earliest_trial_ = time + std::max(period_ / 4, 2 * trial_time);
@@ -231,11 +241,12 @@ class tuning {
   time_window window_;
 
   bool warming_up_ = false;
+  bool retaken_ = false;
   unsigned challengers_ = 0;  // those that have won every round so far
   unsigned round_ = 0;
   double to_beat_ = 0;
   double scores_[3] = {};
-  nanos trial_began_ = 0;
+  nanos trial_time_ = 0;  // in the windows that counted
   nanos switched_at_ = 0;
 
   nanos period_ = first_period;
