@@ -135,12 +135,14 @@ class tuning {
     challengers_ = choices & ~bit_of(incumbent_);
     round_ = 0;
     trial_time_ = 0;
+    solitude_.open(time);
     for (double& each : scores_) each = 0;
     window_.open(time);
     warming_up_ = retaken_ = false;
   }
 
   void go_on_with_trial(const activity& done) noexcept {
+    if (deserted(done)) return watch(done.time);
     // A silence says nothing of the mode. Only once, since long sections are all silences.
     if (!warming_up_ && done.time - window_.end() > trial_window &&
         !std::exchange(retaken_, true)) {
@@ -162,6 +164,18 @@ class tuning {
     trial_time_ += window_.length();
     retaken_ = false;
     run_next_candidate(done.time);
+  }
+
+  /// Whether one thread has had the lock to itself for so long that the trial has lost its point.
+  bool deserted(const activity& done) noexcept {
+    solitude_.add(done);
+    if (solitude_.crowded()) solitude_.open(done.time);
+    return outlasts_contention(solitude_);
+  }
+
+  /// Quiet needs no count of sections to be believed, only some sign that long ones are over.
+  static bool outlasts_contention(const time_window& quiet) noexcept {
+    return quiet.length() >= 3 * epoch && quiet.sections() > 2;
   }
 
   /// After a switch, caches are cold, and those who queued for the mutex are still being served.
@@ -216,13 +230,10 @@ class tuning {
 
   void go_on_settled(nanos time, unsigned choices) noexcept {
     const bool quiet = mode_ == lock_mode::mutex ? window_.calm() : !window_.crowded();
-    // Quiet needs no count of sections to be believed, only some sign that long ones are over.
-    if (!window_.covers(epoch) &&
-        !(quiet && window_.length() >= 3 * epoch && window_.sections() > 2)) {
-      return;
-    }
+    if (quiet && outlasts_contention(window_)) return watch(time);
+    if (!window_.covers(epoch)) return;
     quiet_epochs_ = quiet ? quiet_epochs_ + 1 : 0;
-    if (quiet_epochs_ >= 2 || (quiet && window_.length() >= 3 * epoch)) return watch(time);
+    if (quiet_epochs_ >= 2) return watch(time);
 
     const double rate = window_.rate();
     if (usual_rate_ == 0) usual_rate_ = rate;
@@ -240,6 +251,7 @@ class tuning {
   lock_mode incumbent_ = lock_mode::mutex;
   time_window window_;
 
+  time_window solitude_;
   bool warming_up_ = false;
   bool retaken_ = false;
   unsigned challengers_ = 0;  // those that have won every round so far
