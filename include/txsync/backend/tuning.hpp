@@ -152,7 +152,11 @@ class tuning {
     if (warming_up_) return warm_up(done);
     if (mode_ == incumbent_) {
       if (!window_.covers(trial_window)) return;
-      if (mode_ == lock_mode::mutex && round_ == 0 && window_.calm()) return settle(done.time);
+      if (mode_ == lock_mode::mutex && round_ == 0 && window_.calm()) {
+        settle(done.time);
+        next_trial_ = done.time;  // nothing was tried, so any contention is reason enough
+        return;
+      }
       to_beat_ = window_.rate();
     } else {
       if (!window_.covers(trial_window) && !hopeless()) return;
