@@ -14,7 +14,7 @@ namespace txsync::detail {
 struct alignas(cache_line) tuning_record {
   list_mutex mutex;  // only ever tried, so measuring makes nobody wait
   atomic<std::uintptr_t> key{0};
-  atomic<nanos> last_used{0};
+  atomic<nanos> kept_until{0};  // from then on, another lock may take it
   tuning state;
 };
 
@@ -104,16 +104,15 @@ class measuring_tuner : public tuner_policy {
     }
   }
 
-  /// The lock's record, or else one that has long been idle, or null.
+  /// The lock's record, or else one that is no longer kept, or null.
   static tuning_record* record_for(const lock_word& lock, nanos time) noexcept {
-    constexpr nanos idle = 20'000'000;
     auto& set = platform::process_state<tuning_table>()
                     .records[platform::scatter(0, &lock, tuning_table::set_bits)];
     tuning_record* spare = nullptr;
     for (tuning_record& each : set) {
       const std::uintptr_t key = each.key.load(relaxed);
       if (key == address_of(&lock)) return &each;
-      if (!spare && (key == 0 || time - each.last_used.load(relaxed) > idle)) spare = &each;
+      if (!spare && (key == 0 || time > each.kept_until.load(relaxed))) spare = &each;
     }
     return spare;
   }
@@ -143,8 +142,9 @@ class measuring_tuner : public tuner_policy {
       record->key.store(address_of(&target.lock), relaxed);
       state.adopt((value & word::measured) != 0, mode_in(value), done.since);
     }
-    record->last_used.store(done.time, relaxed);
     state.take(done, target.choices);
+    // Briefly while it only watches, or locks that seldom wait would crowd out those that do.
+    record->kept_until.store(done.time + (state.measured() ? 20'000'000 : 1'000'000), relaxed);
     if (!says(state.mode(), state.measured())) {
       apply(self, target, state.mode(), state.measured());
       state.switched(platform::now());
