@@ -85,7 +85,8 @@ class measuring_tuner : public tuner_policy {
   /// Reads the clock about every other microsecond, and reports when the record wants it to.
   [[gnu::noinline]] static void look(context& self, const tuned_lock& target, meter& own) noexcept {
     constexpr nanos look_interval = 2'000;
-    constexpr nanos longest_stride = 127;
+    // A prime period, so that locks that share a meter and are used in turn all get to report.
+    constexpr nanos longest_stride = 126;
     const nanos time = platform::now();
     const nanos done = own.stride + 1;
     own.sections += static_cast<std::uint64_t>(done);
