@@ -4,7 +4,7 @@
 // work.
 //
 // A lock starts as a mutex, and until sections have to wait for it, it measures nothing.
-// Progress: that of the current mode. A switch waits in the lock's queue and restarts nobody.
+// Progress: that of the current mode. A switch waits in the lock's queue and evicts nobody.
 #pragma once
 
 #include <txsync/backend/htm.hpp>

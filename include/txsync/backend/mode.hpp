@@ -21,7 +21,8 @@ inline void set_mode(lock_word& lock, lock_mode mode, bool measured) noexcept {
                static_cast<std::uint64_t>(mode) | (measured ? word::measured : 0));
 }
 
-/// For a thread that is outside the lock, and may wait for it. It restarts nobody.
+/// For a thread that is outside the lock, and may wait for it. It evicts nobody, but as beside
+/// any owner of the word, a section that needs the word meanwhile restarts.
 inline void switch_mode(lock_word& lock, std::uint64_t tag, rules policy, lock_mode mode,
                         bool measured) noexcept {
   policy.grace = forever;
