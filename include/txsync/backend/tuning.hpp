@@ -103,6 +103,21 @@ class tuning {
  private:
   enum class phase : unsigned char { watching, trial, settled };
 
+  /// The sum of some windows.
+  struct extent {
+    nanos time = 0;
+    double sections = 0;
+
+    void add(const time_window& window) noexcept {
+      time += window.length();
+      sections += window.sections();
+    }
+    /// By either measure, since an idle gap inflates the one and a faster workload the other.
+    [[nodiscard]] bool reaches(int times, const extent& other) const noexcept {
+      return time >= times * other.time || sections >= times * other.sections;
+    }
+  };
+
   static constexpr nanos trial_window = 250'000;
   static constexpr nanos epoch = 1'000'000;
   static constexpr nanos first_period = 8 * epoch;
@@ -134,7 +149,7 @@ class tuning {
     phase_ = phase::trial;
     challengers_ = choices & ~bit_of(incumbent_);
     round_ = 0;
-    trial_time_ = 0;
+    last_trial_ = {};
     solitude_.open(time);
     for (double& each : scores_) each = 0;
     window_.open(time);
@@ -165,7 +180,7 @@ class tuning {
       if (window_.rate() < to_beat_ * (idle_mutex ? 0.8 : margin)) challengers_ &= ~bit_of(mode_);
       scores_[index_of(mode_)] += window_.rate();
     }
-    trial_time_ += window_.length();
+    last_trial_.add(window_);
     retaken_ = false;
     run_next_candidate(done.time);
   }
@@ -221,12 +236,11 @@ class tuning {
   }
 
   void settle(nanos time) noexcept {
-    // Long sections make long trials, which must stay a small part of the time.
-    const nanos trial_time = phase_ == phase::trial ? std::min(trial_time_, 100 * epoch) : 0;
     phase_ = phase::settled;
     mode_ = incumbent_;
-    earliest_trial_ = time + std::max(period_ / 4, 2 * trial_time);
-    next_trial_ = time + std::max(period_, 4 * trial_time);
+    earliest_trial_ = time + period_ / 4;
+    next_trial_ = time + period_;
+    since_trial_ = {};
     usual_rate_ = 0;
     odd_epochs_ = quiet_epochs_ = 0;
     window_.open(time);
@@ -244,9 +258,12 @@ class tuning {
     const bool odd = rate > 1.5 * usual_rate_ || 1.5 * rate < usual_rate_;
     odd_epochs_ = odd ? odd_epochs_ + 1 : 0;
     if (!odd) usual_rate_ += (rate - usual_rate_) / 4;
-    if (!quiet && time >= (odd_epochs_ >= 2 ? earliest_trial_ : next_trial_)) {
-      return start_trial(time, choices);
-    }
+    // Long sections make long trials, which must stay a small part of the work.
+    since_trial_.add(window_);
+    const bool due = odd_epochs_ >= 2
+                         ? time >= earliest_trial_ && since_trial_.reaches(2, last_trial_)
+                         : time >= next_trial_ && since_trial_.reaches(4, last_trial_);
+    if (!quiet && due) return start_trial(time, choices);
     window_.open(time);
   }
 
@@ -262,12 +279,13 @@ class tuning {
   unsigned round_ = 0;
   double to_beat_ = 0;
   double scores_[3] = {};
-  nanos trial_time_ = 0;  // in the windows that counted
+  extent last_trial_;
   nanos switched_at_ = 0;
 
   nanos period_ = first_period;
   nanos earliest_trial_ = 0;
   nanos next_trial_ = 0;
+  extent since_trial_;
   double usual_rate_ = 0;
   unsigned odd_epochs_ = 0;
   unsigned quiet_epochs_ = 0;
