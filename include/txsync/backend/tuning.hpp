@@ -149,6 +149,7 @@ class tuning {
     phase_ = phase::trial;
     challengers_ = choices & ~bit_of(incumbent_);
     round_ = 0;
+    usual_rate_ = 0;
     last_trial_ = {};
     solitude_.open(time);
     for (double& each : scores_) each = 0;
@@ -227,11 +228,13 @@ class tuning {
 
   void crown() noexcept {
     period_ = challengers_ != 0 ? first_period : std::min(2 * period_, longest_period);
+    usual_rate_ = to_beat_;
     double best = 0;
     for (const lock_mode each : {lock_mode::mutex, lock_mode::tml, lock_mode::htm}) {
       if ((challengers_ & bit_of(each)) == 0 || scores_[index_of(each)] <= best) continue;
       best = scores_[index_of(each)];
       incumbent_ = each;
+      usual_rate_ = best / rounds;
     }
   }
 
@@ -241,7 +244,6 @@ class tuning {
     earliest_trial_ = time + period_ / 4;
     next_trial_ = time + period_;
     since_trial_ = {};
-    usual_rate_ = 0;
     odd_epochs_ = quiet_epochs_ = 0;
     window_.open(time);
   }
