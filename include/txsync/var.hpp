@@ -22,13 +22,15 @@ class var {
   constexpr var(T value) noexcept(std::is_nothrow_move_constructible_v<T>)
       : value_(std::move(value)) {}
 
+  // NOLINTBEGIN(google-explicit-constructor): explicit wherever T's own is
   template <class First, class... Rest>
   requires(std::is_class_v<T> && !std::same_as<std::remove_cvref_t<First>, var> &&
-           std::constructible_from<T, First, Rest...>)
-      // NOLINTNEXTLINE(google-explicit-constructor): explicit wherever T's own is
-      constexpr explicit(sizeof...(Rest) == 0 && !std::is_convertible_v<First, T>)
-          var(First&& first, Rest&&... rest)
+           std::constructible_from<T, First,
+                                   Rest...>) constexpr explicit(sizeof...(Rest) == 0 &&
+                                                                !std::is_convertible_v<First, T>)
+      var(First&& first, Rest&&... rest)
       : value_(std::forward<First>(first), std::forward<Rest>(rest)...) {}
+  // NOLINTEND(google-explicit-constructor)
 
   // A copy would be a load that no handle knows of.
   var(const var&) = delete;

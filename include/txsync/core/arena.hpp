@@ -2,7 +2,7 @@
 
 #include <new>
 
-#include <txsync/platform/config.hpp>
+#include <txsync/core/allocation.hpp>
 
 namespace txsync::detail {
 
@@ -58,7 +58,7 @@ class arena {
     if (!link) {
       std::size_t size = top_.in ? 2 * top_.in->size : 1024;
       if (size < sizeof(chunk) + bytes) size = sizeof(chunk) + bytes;
-      link = new (::operator new(size)) chunk{nullptr, size};
+      link = new (allocate_own(size)) chunk{nullptr, size};
     }
     top_ = {link, sizeof(chunk)};
   }
@@ -66,7 +66,7 @@ class arena {
   static void free_from(chunk*& link) noexcept {
     while (chunk* each = link) {
       link = each->next;
-      ::operator delete(each);
+      free_own(each);
     }
   }
 

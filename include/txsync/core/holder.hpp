@@ -12,6 +12,7 @@ inline bool section_covers(context& self, const lock_word& lock) {
   refuse_if_suspended(self, lock);
   if (!self.top) return false;
   if (std::exchange(self.recounting, false)) return true;
+  if (own_allocation::under_way() && !self.is_in(lock)) return false;
   become_exclusive(self, {});
   return self.is_in(lock);
 }

@@ -4,7 +4,7 @@
 #include <new>
 #include <type_traits>
 
-#include <txsync/platform/config.hpp>
+#include <txsync/core/allocation.hpp>
 
 namespace txsync::detail {
 
@@ -32,9 +32,9 @@ class log {
     const std::size_t used = size();
     std::size_t wanted = capacity() < least ? least : 2 * capacity();
     if (wanted < used + count) wanted = used + count;
-    auto* bigger = static_cast<Entry*>(::operator new(wanted * sizeof(Entry)));
+    auto* bigger = static_cast<Entry*>(allocate_own(wanted * sizeof(Entry)));
     if (used != 0) std::memcpy(static_cast<void*>(bigger), base_, used * sizeof(Entry));
-    ::operator delete(base_);
+    free_own(base_);
     base_ = bigger;
     top_ = bigger + used;
     end_ = bigger + wanted;
@@ -47,7 +47,7 @@ class log {
   void reset() noexcept { oversized() ? discard() : clear(); }
 
   void discard() noexcept {
-    ::operator delete(base_);
+    free_own(base_);
     base_ = top_ = end_ = nullptr;
   }
 

@@ -72,8 +72,11 @@ class stop_request final : public wake_source {
 inline void retry_unless_stopped(context& self, const std::stop_token& token, source_site where) {
   if (token.stop_requested()) return;
   self.gate |= gate::chores;
-  wake_source* source = new stop_request(token);
-  source->next = std::exchange(self.extras.wake_sources, source);
+  {
+    const own_allocation scope;
+    wake_source* source = new stop_request(token);
+    source->next = std::exchange(self.extras.wake_sources, source);
+  }
   retry(self, where);
 }
 #endif
@@ -104,7 +107,10 @@ class watch_set {
     }
     std::size_t needed = 1 + self.inner_locks.size();
     for_each_block(self, [&](std::uintptr_t /*key*/, std::uint64_t /*bytes*/) { ++needed; });
-    if (needed > few) alarms_ = (many_ = std::make_unique<alarm_node[]>(needed)).get();
+    if (needed > few) {
+      const own_allocation scope;
+      alarms_ = (many_ = std::make_unique<alarm_node[]>(needed)).get();
+    }
 
     for_each_block(self, [&](std::uintptr_t key, std::uint64_t bytes) { add(key, bytes); });
     watch_lock(*(outermost_ = self.outermost->lock));

@@ -1,0 +1,39 @@
+// Memory for the library's own logs. A program's allocator may take a txsync lock, and a lock call
+// inside a body makes the section exclusive. That must not depend on when a log happens to grow.
+#pragma once
+
+#include <new>
+
+#include <txsync/platform/seam.hpp>
+
+namespace txsync::detail {
+
+struct TXSYNC_DETAIL_VISIBLE allocation_depth {
+  unsigned depth = 0;
+};
+
+/// While it lives, lock calls come from the allocator, on the library's behalf.
+class own_allocation {
+ public:
+  own_allocation() noexcept { ++depth(); }
+  own_allocation(const own_allocation&) = delete;
+  own_allocation& operator=(const own_allocation&) = delete;
+  ~own_allocation() { --depth(); }
+
+  static bool under_way() noexcept { return depth() != 0; }
+
+ private:
+  static unsigned& depth() noexcept { return platform::thread_state<allocation_depth>().depth; }
+};
+
+inline void* allocate_own(std::size_t size) {
+  const own_allocation scope;
+  return ::operator new(size);
+}
+
+inline void free_own(void* memory) noexcept {
+  const own_allocation scope;
+  ::operator delete(memory);
+}
+
+}  // namespace txsync::detail
