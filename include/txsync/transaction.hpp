@@ -144,7 +144,7 @@ class basic_transaction {
   /// Rolls back, and sleeps until a commit stores to something that the attempt loaded, or an
   /// exclusive holder leaves one of its locks. In a branch of or_else, goes on to the next instead.
   /// Throws usage_error if it would undo an exclusive section, or sleep holding the lock.
-  [[noreturn]] void retry(source_site where = source_site::current()) {
+  [[noreturn, gnu::always_inline]] void retry(source_site where = source_site::current()) {
     detail::retry(context(), where);
   }
 

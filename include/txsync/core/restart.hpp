@@ -22,6 +22,9 @@ inline constexpr void (*way_out<false>)(frame&) = escape_by_throw;
 
 /// Leaves the innermost body, on the way to the pending restart's section.
 [[noreturn, gnu::always_inline]] inline void leave_body(context& self) {
+#if TXSYNC_DETAIL_EXCEPTIONS
+  if (!self.top->jumps) throw restart_signal{};  // as escape would, with one frame less to unwind
+#endif
   self.top->escape(*self.top);
   std::abort();
 }
@@ -33,15 +36,19 @@ inline void resume_restart(context& self) {
   }
 }
 
-/// The attempt keeps everything that it holds until the body has been left, so destructors, and a
-/// body that swallows the restart, still see a consistent state.
-[[noreturn, gnu::always_inline]] inline void restart(context& self,
-                                                     const restart_request& request) {
+[[gnu::noinline]] inline void request_restart(context& self, const restart_request& request) {
   refuse_while_validating(self);
   if (self.pending.target == nullptr) self.pending = request;
   self.gate |= gate::chores;
   // This sends every later access to the slow path, which finds the request.
   if (self.speculating) self.speculating->presence.fetch_or(presence::doomed, relaxed);
+}
+
+/// The attempt keeps everything that it holds until the body has been left, so destructors, and a
+/// body that swallows the restart, still see a consistent state.
+[[noreturn, gnu::always_inline]] inline void restart(context& self,
+                                                     const restart_request& request) {
+  request_restart(self, request);
   leave_body(self);
 }
 

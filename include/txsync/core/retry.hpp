@@ -19,8 +19,8 @@
 
 namespace txsync::detail {
 
-/// Restarts the innermost branch that has an alternative, or else the whole attempt.
-[[noreturn]] inline void retry(context& self, source_site where) {
+/// The innermost branch that has an alternative, or else the outermost section.
+[[gnu::noinline]] inline frame& section_to_retry(context& self) {
   resume_restart(self);
   frame* target = self.top;
   while (target->parent && target->purpose != role::branch) target = target->parent;
@@ -34,7 +34,13 @@ namespace txsync::detail {
         "txsync: retry() would sleep while its thread holds the lock, so that nobody could wake "
         "it. Unlock first, or wait on a condition_variable");
   }
-  restart(self, {.target = target, .reason = restart_reason::retry, .where = where});
+  return *target;
+}
+
+/// Inline, because each frame between the throw and the section costs a fifth of a restart.
+[[noreturn, gnu::always_inline]] inline void retry(context& self, source_site where) {
+  restart(self,
+          {.target = &section_to_retry(self), .reason = restart_reason::retry, .where = where});
 }
 
 [[noreturn]] inline void retry_at_most_until(context& self, nanos deadline, source_site where) {
