@@ -1,5 +1,5 @@
 // When an object, or a lock, may be written plainly or deleted.
-#include "scenarios/ways.hpp"
+#include "scenarios/bodies.hpp"
 
 namespace txsync_test::scenarios {
 namespace {
@@ -121,6 +121,44 @@ const registration inner_lock("lifetime/inner_lock", {.weight = 6}, []<class Loc
     });
   });
 });
+
+// A child that loses lets go of the link, so it must let go of the lock behind the link as well.
+const registration inner_restart(
+    "lifetime/inner_lock_of_loser", {.weight = 6}, []<class Lock>(dice& roll) {
+      Lock outer;
+      auto* const object = new counted<Lock>;
+      cell linked{1};
+      cell contested;
+      int visits = 0;
+      int last_seen = 0;
+      in_threads(3, roll, [&](std::size_t index, dice& own) {
+        const pause stay = any_pause(own);
+        if (index == 0) {
+          section(outer, [&](auto& tx) {
+            add(tx, contested);
+            linger(stay);
+            put(tx, linked, 0);
+          });
+          last_seen = sim::read(object->users.value);
+          return object->dispose();
+        }
+        const std::size_t ending = own.below(4);
+        bool asks_to_restart = ending == 0;
+        bool visited = false;
+        const auto visit = [&](auto& child) {
+          visited = get(child, linked) != 0;
+          if (!visited) return;
+          section(*object->lock, [&](auto& inner) { add(inner, object->users); });
+          linger(stay);
+          add(child, contested);
+          if (std::exchange(asks_to_restart, false)) child.restart();
+          if (ending == 1) child.retry();  // sleeps on a lock that is about to go
+        };
+        section(outer, [&](auto&) { section(outer, visit); });
+        if (visited) ++visits;
+      });
+      sim::expect(last_seen == visits, "a private object has every committed store, and no other");
+    });
 
 }  // namespace
 }  // namespace txsync_test::scenarios

@@ -2,8 +2,9 @@
 //
 //   const registration example("topic/example", []<class Lock>(dice& roll) { ... });
 //
-// The topic is the name of its file. Plain variables that its threads share are safe, since they
-// are fibers, and they add no ordering that could hide a bug.
+// A constraint on `Lock` keeps it to some locks. The topic is the name of its file. Plain variables
+// that its threads share are safe, since they are fibers, and they add no ordering that could hide
+// a bug.
 #pragma once
 
 #include <txsync/sim.hpp>
@@ -97,6 +98,11 @@ inline std::string describe(const sim::outcome& found) {
   return found.message;
 }
 
+template <class Body, class Lock>
+concept runs_on = requires(dice& roll) {
+  Body{}.template operator()<Lock>(roll);
+};
+
 class registration {
  public:
   template <class Body>
@@ -104,7 +110,7 @@ class registration {
     for_each_lock([&]<class Lock>(std::type_identity<Lock>) {
       constexpr std::string_view lock = name_of(static_cast<Lock*>(nullptr));
       if constexpr (only_lock.empty() || only_lock == lock) {
-        registry().push_back({name, lock, how, run<Body, Lock>});
+        if constexpr (runs_on<Body, Lock>) registry().push_back({name, lock, how, run<Body, Lock>});
       }
     });
   }
