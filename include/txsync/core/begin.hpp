@@ -78,6 +78,23 @@ inline bool speculate(frame& section) {
   return false;
 }
 
+/// Enters the lock as its mode says, or alone.
+inline void enter_outermost(frame& section, bool alone) {
+  context& self = *section.owner;
+  lock_word& lock = *section.lock;
+  const rules& policy = *section.policy;
+  while (alone || !speculate(section)) {
+    claim_word(lock, self.tag, policy, {});
+    // If the mode changed during the wait, those who queued must not each stop the others in turn.
+    if (alone || !policy.protocol_for(lock.word.load(relaxed))) {
+      drain(lock, policy, {});
+      self.owns_lock = true;
+      return;
+    }
+    free_word(lock);
+  }
+}
+
 inline void refuse_if_suspended(const context& self, const lock_word& lock) {
   for (const context* each = self.suspender; each; each = each->suspender) {
     if (each->is_in(lock)) {
@@ -167,10 +184,7 @@ inline bool expects_to_retry(context& self, const frame& section, source_site wh
   }
   section.stance = footing_in(self, *section.lock);
   const bool in_place = section.stance != footing::own;
-  if (!in_place && ((section.has_past && section.past().take_lock) || !speculate(section))) {
-    take_alone(*section.lock, self.tag, *section.policy, {});
-    self.owns_lock = true;
-  }
+  if (!in_place) enter_outermost(section, section.has_past && section.past().take_lock);
   self.extras.in_place = in_place;
   self.extras.tracks_loads = expects_to_retry(self, section, where);
   if (in_place || self.extras.tracks_loads) self.gate |= gate::chores;
