@@ -93,9 +93,10 @@ class measuring_tuner : public tuner_policy {
     const nanos fitting = done * look_interval / (time - std::exchange(own.last_look, time) + 1);
     own.until_look = own.stride = static_cast<std::uint32_t>(std::min(fitting, longest_stride));
     if (time - own.since < own.interval) return;
-    // Holders never report, and a thread in a long section seldom does.
+    // Holders never report, and a thread in a long section, or waiting for a CPU, seldom does.
     const bool met_others = word::held(target.lock.word.load(relaxed)) ||
-                            occupant(target.lock, occupants::everybody()) != nullptr;
+                            occupant(target.lock, occupants::everybody()) != nullptr ||
+                            has_queue(target.lock);
     if (const nanos next = report(
             self, target, {self.tag, own.since, time, own.sections, own.waited, met_others})) {
       own.sections = 0;

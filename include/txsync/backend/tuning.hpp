@@ -3,7 +3,7 @@
 //
 //   watching  a plain mutex. Only sections that had to wait report. Enough waiting starts a trial.
 //   trial     the incumbent and then each challenger runs for a window. A challenger must beat the
-//             incumbent in each of three rounds, so noise seldom dislodges it and it does not flap.
+//             incumbent in each of three rounds, or by a landslide, so noise seldom dislodges it.
 //   settled   the winner runs. A new trial starts now and then, and sooner if the throughput moves.
 //             When the contention has gone, the lock goes back to watching.
 #pragma once
@@ -41,6 +41,7 @@ class time_window {
     waited_ += std::min(done.waited, done.time - start_);
     crowded_ =
         crowded_ || done.met_others || done.waited > 0 || (thread_ != 0 && thread_ != done.thread);
+    if (thread_ != done.thread) ++changes_of_thread_;
     thread_ = done.thread;
     end_ = std::max(end_, done.time);
   }
@@ -51,6 +52,8 @@ class time_window {
   [[nodiscard]] double rate() const noexcept { return sections_ / static_cast<double>(length()); }
   [[nodiscard]] nanos waited() const noexcept { return waited_; }
   [[nodiscard]] bool crowded() const noexcept { return crowded_; }
+  /// Whether threads ran at the same time, and did not merely take turns on one CPU.
+  [[nodiscard]] bool parallel() const noexcept { return changes_of_thread_ > 3; }
   /// Whether waiting took so little of it that no other mode could gain much.
   [[nodiscard]] bool calm() const noexcept { return waited_ * 32 < length(); }
 
@@ -65,6 +68,7 @@ class time_window {
   double sections_ = 0;
   nanos waited_ = 0;
   std::uint64_t thread_ = 0;
+  unsigned changes_of_thread_ = 0;
   bool crowded_ = false;
 };
 
@@ -124,6 +128,8 @@ class tuning {
   static constexpr nanos longest_period = 40 * epoch;
   static constexpr unsigned rounds = 3;
   static constexpr double margin = 1.04;
+  static constexpr double landslide = 1.5;  // needs no further round
+  static constexpr nanos cpu_patience = 20 * epoch;
 
   static unsigned index_of(lock_mode mode) noexcept { return static_cast<unsigned>(mode); }
   static unsigned bit_of(lock_mode mode) noexcept { return 1U << index_of(mode); }
@@ -132,6 +138,7 @@ class tuning {
     phase_ = phase::watching;
     incumbent_ = mode_ = lock_mode::mutex;
     period_ = first_period;
+    usual_rate_ = 0;
     window_.open(time);
   }
 
@@ -149,7 +156,8 @@ class tuning {
     phase_ = phase::trial;
     challengers_ = choices & ~bit_of(incumbent_);
     round_ = 0;
-    usual_rate_ = 0;
+    last_round_ = rounds - 1;
+    patience_ends_ = time + cpu_patience;
     last_trial_ = {};
     solitude_.open(time);
     for (double& each : scores_) each = 0;
@@ -168,7 +176,9 @@ class tuning {
     if (warming_up_) return warm_up(done);
     if (mode_ == incumbent_) {
       if (!window_.covers(trial_window)) return;
+      if (awaits_cpus(done.time)) return window_.open(done.time);
       if (mode_ == lock_mode::mutex && round_ == 0 && window_.calm()) {
+        usual_rate_ = 0;
         settle(done.time);
         next_trial_ = done.time;  // nothing was tried, so any contention is reason enough
         return;
@@ -176,14 +186,23 @@ class tuning {
       to_beat_ = window_.rate();
     } else {
       if (!window_.covers(trial_window) && !hopeless()) return;
+      const bool no_worse = window_.rate() > 0.85 * to_beat_ && window_.rate() < margin * to_beat_;
+      if (no_worse && awaits_cpus(done.time)) return window_.open(done.time);
       // A mutex that nobody waits for wins a tie, since it then needs no measuring.
       const bool idle_mutex = mode_ == lock_mode::mutex && window_.calm();
       if (window_.rate() < to_beat_ * (idle_mutex ? 0.8 : margin)) challengers_ &= ~bit_of(mode_);
       scores_[index_of(mode_)] += window_.rate();
+      if (window_.rate() > landslide * std::max(to_beat_, usual_rate_)) last_round_ = round_;
     }
     last_trial_.add(window_);
     retaken_ = false;
     run_next_candidate(done.time);
+  }
+
+  /// With more threads than CPUs, sleeping for a mutex can leave them all on one CPU until the
+  /// kernel next balances its load. A mode that needs several cannot be judged before then.
+  [[nodiscard]] bool awaits_cpus(nanos time) const noexcept {
+    return mode_ != lock_mode::mutex && !window_.parallel() && time < patience_ends_;
   }
 
   /// Whether one thread has had the lock to itself for so long that the trial has lost its point.
@@ -218,7 +237,8 @@ class tuning {
     const unsigned tried = mode_ == incumbent_ ? 0 : 2 * bit_of(mode_) - 1;
     if (const unsigned waiting = challengers_ & ~tried) {
       mode_ = static_cast<lock_mode>(std::countr_zero(waiting));
-    } else if (challengers_ != 0 && ++round_ < rounds) {
+    } else if (challengers_ != 0 && round_ < last_round_) {
+      ++round_;
       mode_ = incumbent_;
     } else {
       crown();
@@ -234,7 +254,7 @@ class tuning {
       if ((challengers_ & bit_of(each)) == 0 || scores_[index_of(each)] <= best) continue;
       best = scores_[index_of(each)];
       incumbent_ = each;
-      usual_rate_ = best / rounds;
+      usual_rate_ = best / (round_ + 1);
     }
   }
 
@@ -279,6 +299,8 @@ class tuning {
   bool retaken_ = false;
   unsigned challengers_ = 0;  // those that have won every round so far
   unsigned round_ = 0;
+  unsigned last_round_ = 0;
+  nanos patience_ends_ = 0;
   double to_beat_ = 0;
   double scores_[3] = {};
   extent last_trial_;

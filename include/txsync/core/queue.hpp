@@ -77,6 +77,14 @@ struct turn {
   turn* next = nullptr;
 };
 
+inline bool has_queue(const lock_word& lock) noexcept {
+  lobby& room = lobby_of(&lock);
+  const list_guard guard(room.queue_mutex);
+  const turn* each = room.queue.front();
+  while (each && &each->lock != &lock) each = each->next;
+  return each != nullptr;
+}
+
 /// Claims the word unless it is held or reserved.
 inline bool try_claim_in_turn(lock_word& lock, std::uint64_t tag) noexcept {
   return !is_reserved(lock) && try_claim(lock, tag);
