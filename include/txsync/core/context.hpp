@@ -62,6 +62,7 @@ struct context {
   unsigned shared_locks = 0;
   unsigned backoff_round = 0;  // how hard the thread has lately had to back off
   nanos backoff_ended = 0;
+  nanos no_offers_until = 0;
   std::uint64_t condition_waits = 0;
   bool recounting = false;       // the next lock call only makes up for an unlock that only counted
   unsigned counted_unlocks = 0;  // unlock calls that a section's own hold made no-ops

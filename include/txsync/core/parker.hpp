@@ -15,6 +15,8 @@ class parker {
     state_.exchange(quiet, acquire);
   }
 
+  [[nodiscard]] bool has_rung() const noexcept { return state_.load(relaxed) == rung; }
+
   /// The first half of ring(). Returns what to give to futex_wake, or null if nobody sleeps.
   [[nodiscard]] const void* mark_rung() noexcept {
     return state_.exchange(rung, release) == asleep ? &state_ : nullptr;

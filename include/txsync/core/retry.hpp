@@ -126,6 +126,7 @@ class watch_set {
     for (wake_source* each = sources_; each; each = each->next) each->connect(bell_);
   }
 
+  [[nodiscard]] bool has_rung() const noexcept { return bell_.has_rung(); }
   void sleep() noexcept { bell_.park(deadline_); }
 
  private:
@@ -176,6 +177,19 @@ class watch_set {
   wake_source* sources_ = nullptr;
 };
 
+/// With more threads than CPUs, whoever is to end a wait may only need this one's, and then neither
+/// side pays for a sleep. But a busy stranger keeps it for a whole time slice, which a sleeper
+/// would have cut short; so after a slow offer the thread makes none for a long while.
+inline void offer_cpu_while_it_pays(context& self) noexcept {
+  constexpr nanos slow = 500'000;
+  const nanos start = platform::now();
+  if (start < self.no_offers_until) return;
+  platform::offer_cpu();
+  if (const nanos took = platform::now() - start; took > slow) {
+    self.no_offers_until = after(start, 32 * took);
+  }
+}
+
 /// Ends an outermost attempt that has retried and been undone, and sleeps if it knows what for.
 [[gnu::noinline]] inline void sleep_in_retry(frame& section, source_site where) {
   context& self = *section.owner;
@@ -187,7 +201,8 @@ class watch_set {
   }
   close_undone(section);
   run_handlers(self, false);
-  if (!knows_its_loads) return;
+  offer_cpu_while_it_pays(self);
+  if (!knows_its_loads || watched.has_rung()) return;
   watched.sleep();
   section.past().lost_patience = 0;
 

@@ -1,6 +1,8 @@
 // The seam on a real machine. See seam.hpp.
 #pragma once
 
+#include <sched.h>
+
 #include <atomic>
 #include <chrono>
 
@@ -42,6 +44,9 @@ inline nanos spin_until(nanos moment) noexcept {
     if (const nanos time = now(); time >= moment) return time;
   }
 }
+
+/// Lets another thread that is ready have this CPU.
+inline void offer_cpu() noexcept { sched_yield(); }
 
 /// Orders a store before a later load, but only against a thread that calls heavy_fence().
 inline void light_fence() noexcept { std::atomic_signal_fence(std::memory_order_seq_cst); }

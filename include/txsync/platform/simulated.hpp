@@ -31,6 +31,10 @@ inline nanos spin_until(nanos moment) noexcept {
   return running_machine ? running_machine->spin_until(moment) : native::spin_until(moment);
 }
 
+inline void offer_cpu() noexcept {
+  running_machine ? static_cast<void>(running_machine->spin_until(0)) : native::offer_cpu();
+}
+
 inline void futex_wait(atomic<std::uint32_t>& word, std::uint32_t expected, nanos deadline,
                        source_site where) noexcept {
   if (!running_machine) return native::futex_wait(word.real_, expected, deadline);
