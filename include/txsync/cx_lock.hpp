@@ -10,6 +10,13 @@
 #include <txsync/transaction.hpp>
 
 namespace txsync {
+namespace detail {
+/// The core's view of a lock, for the library's own use.
+template <class Lock>
+lock_word& word_of(Lock& lock) noexcept {
+  return lock.state_;
+}
+}  // namespace detail
 
 struct no_unwind_t {
   explicit no_unwind_t() = default;
@@ -90,6 +97,9 @@ class basic_cx_lock {
   [[nodiscard]] lock_mode mode() const noexcept { return engine::mode(state_); }
 
  private:
+  template <class Lock>
+  friend detail::lock_word& detail::word_of(Lock& lock) noexcept;
+
   enum class entry { unwinding, jumping, exclusive };
 
   bool lock_by(detail::nanos end) { return detail::lock_slowly(state_, engine::policy, end); }

@@ -51,7 +51,7 @@ class adaptive_engine {
  private:
   static tuned_lock describe(lock_word& lock) noexcept {
     // A tml writer restarts its rivals whatever their priority.
-    return {lock, policy, policy.priority ? 0b101U : 0b111U};
+    return {lock, policy, respects_priority<typename policies::contention_type> ? 0b101U : 0b111U};
   }
 
   [[gnu::noinline]] static void begin_contended(frame& section, std::uint64_t seen,

@@ -19,10 +19,12 @@ class conflict {
   /// Who is in the way.
   enum class kind { writer, readers };
 
-  conflict(context& self, std::size_t stripe, bool to_write, judge wins, source_site where) noexcept
+  conflict(context& self, const void* place, std::size_t stripe, bool to_write, judge wins,
+           source_site where) noexcept
       : self_(self),
         own_(*self.speculating),
         lock_(*self.outermost->lock),
+        place_(place),
         stripe_(stripe),
         to_write_(to_write),
         wins_(wins),
@@ -32,6 +34,12 @@ class conflict {
   /// instead. May restart it. Its time limits run on from one call to the next.
   [[gnu::noinline]] bool outlast(kind blockers) {
     own_.birth.store(birth_of(*self_.outermost), relaxed);
+    self_.extras.ignores_summons = false;
+    for_each_suspended(self_, [&](context& each) {
+      if (find_rival(blockers, [&](seat& rival) { return &rival == each.speculating; })) {
+        roll_back_suspended(each, place_);
+      }
+    });
     for (nanos time = platform::now();; time = platform::spin_until(0)) {
       heed_summons(self_, where_);
       seat* rival = find_rival(blockers, [](seat&) { return true; });
@@ -85,13 +93,20 @@ class conflict {
   }
 
   [[nodiscard]] bool beats(const seat& rival) const noexcept {
+    const std::int64_t own_priority = own_.priority.load(relaxed);
+    const std::int64_t rival_priority = rival.priority.load(relaxed);
+    if (own_priority != rival_priority &&
+        std::max(own_priority, rival_priority) == seat::always_wins) {
+      return own_priority > rival_priority;
+    }
     const nanos own_birth = own_.birth.load(relaxed);
     const nanos rival_birth = rival.birth.load(relaxed);
     const bool older =
         own_birth != rival_birth ? own_birth < rival_birth : own_.number < rival.number;
     const auto describe = [](const seat& side, bool is_older, bool writes) {
       return contention::contender{side.size.load(relaxed), side.earlier_work.load(relaxed),
-                                   is_older ? 0U : 1U, side.priority.load(relaxed), writes};
+                                   is_older ? 0U : 1U,
+                                   static_cast<int>(side.priority.load(relaxed)), writes};
     };
     return wins_(describe(own_, older, to_write_),
                  describe(rival, !older, mark_of(rival).load(relaxed) == mark::written));
@@ -102,6 +117,7 @@ class conflict {
     find_rival(blockers, [&](seat& each) {
       if ((each.presence.load(relaxed) & presence::doomed) == 0 && beats(each)) {
         each.wanted.store(demand_for(stripe_, to_write_), relaxed);
+        each.wanted_place.store(place_, relaxed);
         each.summon(&lock_, presence::doomed);
       }
       return false;
@@ -112,6 +128,7 @@ class conflict {
     restart(self_, {.target = self_.top,
                     .reason = restart_reason::conflict,
                     .where = where_,
+                    .place = place_,
                     .winner = &winner,
                     .winner_mark = &mark_of(winner)});
   }
@@ -132,6 +149,7 @@ class conflict {
   context& self_;
   seat& own_;
   lock_word& lock_;
+  const void* place_;
   std::size_t stripe_;
   bool to_write_;
   judge wins_;

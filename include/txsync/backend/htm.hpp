@@ -42,17 +42,11 @@ namespace detail {
   return true;
 }
 
-/// False if the section is exclusive afterwards, as it is if the allocator takes a txsync lock.
-[[gnu::always_inline]] inline bool reserve_claim(context& self) {
-  reserve(self, self.claims, 1);
-  return self.speculating != nullptr;
-}
-
 /// Claims a stripe that somebody else writes. False if the section owns the lock instead.
-[[gnu::noinline]] inline bool contest_stripe(context& self, std::size_t stripe, bool to_write,
-                                             judge wins, source_site where) {
+[[gnu::noinline]] inline bool contest_stripe(context& self, const void* place, std::size_t stripe,
+                                             bool to_write, judge wins, source_site where) {
   atomic<std::uint8_t>& own_mark = own_marks(*self.speculating)[stripe];
-  for (conflict dispute(self, stripe, to_write, wins, where);
+  for (conflict dispute(self, place, stripe, to_write, wins, where);
        dispute.outlast(conflict::kind::writer);) {
     if (to_write ? try_write_stripe(self, own_mark, stripe)
                  : try_read_stripe(self, own_mark, stripe)) {
@@ -62,14 +56,33 @@ namespace detail {
   return false;
 }
 
-/// Tells rivals what contention policies need to know of the attempt that is about to begin.
-[[gnu::always_inline]] inline void describe_attempt(const history& past, seat& own) noexcept {
-  own.earlier_work.store(past.earlier_work, relaxed);
-  own.birth.store(past.birth, relaxed);
-}
-
-template <class Contention, unsigned Shift>
+template <class Contention, unsigned Shift, std::size_t Capacity>
 class htm_machine {
+  /// Tells rivals what the contention policy needs to know of the attempt that is about to begin.
+  [[gnu::always_inline]] static nanos describe_attempt(seat& own, nanos birth,
+                                                       std::uint64_t earlier_work) noexcept {
+    if (birth == forever && !ages_lazily<Contention>) birth = platform::now();
+    own.birth.store(birth, relaxed);
+    own.earlier_work.store(earlier_work, relaxed);
+    own.priority.store(ignores_priority<Contention> ? 0 : current_priority(), relaxed);
+    return birth;
+  }
+
+  static bool is_full(const context& self) noexcept {
+    return Capacity != unlimited_capacity::lines &&
+           self.speculating->size.load(relaxed) >= Capacity;
+  }
+
+  /// False if the section is exclusive afterwards, as it is if the allocator takes a txsync lock.
+  [[gnu::always_inline]] static bool reserve_claim(context& self, std::uint8_t old_mark,
+                                                   source_site where) {
+    if (old_mark == mark::none && is_full(self)) {
+      restart_as_owner(self, restart_reason::overflow, where);
+    }
+    reserve(self, self.claims, 1);
+    return self.speculating != nullptr;
+  }
+
   static bool wins(const contention::contender& asker,
                    const contention::contender& holder) noexcept {
     return Contention::wins(asker, holder);
@@ -92,15 +105,16 @@ class htm_machine {
   static void prepare(frame& section, seat& own) {
     // Sequentially consistent, so that a writer that misses the table has been seen by its reader.
     if (!own.table.load(relaxed)) own.table.store(platform::make_immortal<mark_table>(), seq_cst);
-    describe_attempt(section.past(), own);
+    history& past = section.past();
+    past.birth = describe_attempt(own, past.birth, past.earlier_work);
   }
 
   static void before_load(context& self, access wanted, source_site where) {
     for_each_stripe(self, wanted, [&](std::size_t stripe, atomic<std::uint8_t>& own_mark) {
       if (own_mark.load(relaxed) != mark::none) return true;
-      if (!reserve_claim(self)) return false;
+      if (!reserve_claim(self, mark::none, where)) return false;
       return try_read_stripe(self, own_mark, stripe) ||
-             contest_stripe(self, stripe, false, wins, where);
+             contest_stripe(self, wanted.place, stripe, false, wins, where);
     });
   }
 
@@ -110,13 +124,14 @@ class htm_machine {
     if (wanted.size == 0) return;
     for_each_stripe(self, wanted, [&](std::size_t stripe, atomic<std::uint8_t>& own_mark) {
       if (own_mark.load(relaxed) == mark::written) return true;
-      if (!reserve_claim(self)) return false;
+      if (!reserve_claim(self, own_mark.load(relaxed), where)) return false;
       if (!try_write_stripe(self, own_mark, stripe) &&
-          !contest_stripe(self, stripe, true, wins, where)) {
+          !contest_stripe(self, wanted.place, stripe, true, wins, where)) {
         return false;
       }
       return !find_reader(*self.outermost->lock, own, stripe, [](seat&) { return true; }) ||
-             conflict(self, stripe, true, wins, where).outlast(conflict::kind::readers);
+             conflict(self, wanted.place, stripe, true, wins, where)
+                 .outlast(conflict::kind::readers);
     });
   }
 
@@ -131,7 +146,7 @@ class htm_machine {
   /// The barrier for a stripe that is new to a calm section. False if there is more to do.
   [[gnu::noinline]] static bool try_read_new_stripe(context& self, atomic<std::uint8_t>& own_mark,
                                                     std::size_t stripe) noexcept {
-    return self.claims.has_room(1) && try_read_stripe(self, own_mark, stripe);
+    return self.claims.has_room(1) && !is_full(self) && try_read_stripe(self, own_mark, stripe);
   }
 
  public:
@@ -145,7 +160,9 @@ class htm_machine {
 
   [[gnu::always_inline]] static bool try_begin(frame& section, std::uint64_t seen) noexcept {
     return try_begin_speculating(section, seen, mode, [&](seat& own) {
-      describe_attempt({}, own);
+      if (const nanos birth = describe_attempt(own, forever, 0); birth != forever) {
+        section.past().birth = birth;
+      }
       return own.table.load(relaxed) != nullptr;
     });
   }
@@ -189,7 +206,8 @@ class htm_machine {
 
 template <class Policies>
 using htm_machine_for =
-    htm_machine<typename Policies::contention_type, Policies::granularity_type::shift>;
+    htm_machine<typename Policies::contention_type, Policies::granularity_type::shift,
+                Policies::capacity_type::lines>;
 
 template <class... Policies>
 struct htm_engine {

@@ -35,7 +35,9 @@ template <class Policies>
 constexpr rules rules_from(const protocol* mode_0) noexcept {
   return {.protocols = {mode_0},
           .backoff = Policies::backoff_type::delay,
-          .grace = Policies::arbitration_type::grace};
+          .grace = Policies::arbitration_type::grace,
+          .priority =
+              respects_priority<typename Policies::contention_type> ? current_priority : nullptr};
 }
 
 }  // namespace txsync::detail

@@ -16,10 +16,6 @@
 
 namespace txsync::detail {
 
-namespace mark {
-inline constexpr std::uint8_t none = 0, read = 1, written = 2;
-}
-
 struct TXSYNC_DETAIL_VISIBLE writer_table {
   alignas(cache_line) atomic<std::uint16_t> writers[std::size_t{1} << platform::stripe_bits];
 };
@@ -70,31 +66,34 @@ template <class Visit>
 inline void note_claim(context& self, std::size_t stripe, std::uint8_t before,
                        std::uint8_t after) noexcept {
   self.claims.push({static_cast<std::uint16_t>(stripe), before, after});
-  self.speculating->size.store(self.claims.size(), relaxed);
+  atomic<std::uint64_t>& size = self.speculating->size;
+  if (before == mark::none) size.store(size.load(relaxed) + 1, relaxed);
 }
 
 inline void release_stripes(context& self, std::size_t from) noexcept {
   seat& own = *self.speculating;
   atomic<std::uint8_t>* marks = own_marks(own);
+  std::uint64_t size = own.size.load(relaxed);
   const claim* const first = self.claims.begin() + from;
   for (const claim* each = self.claims.end(); each != first;) {
     const claim held = *--each;
+    size -= held.before == mark::none ? 1 : 0;
     marks[held.stripe].store(held.before, release);  // pairs with find_reader()
     if (held.after == mark::written) writer_of(held.stripe).store(0, release);
   }
   self.claims.truncate(from);
-  own.size.store(from, relaxed);
+  own.size.store(size, relaxed);
 }
 
 /// What a rival asks a doomed section to give up: a stripe, or only its own writes to it.
-constexpr std::uint64_t demand_for(std::size_t stripe, bool to_write) noexcept {
-  return stripe * 2 + (to_write ? 1 : 0);
+constexpr std::uint32_t demand_for(std::size_t stripe, bool to_write) noexcept {
+  return static_cast<std::uint32_t>(stripe * 2 + (to_write ? 1 : 0));
 }
 
 /// Restarts the innermost section whose rollback frees the stripe that a rival wants.
 [[gnu::noinline]] inline void answer_doom(context& self, source_site where) {
   seat& own = *self.speculating;
-  const std::uint64_t demand = own.wanted.load(relaxed);
+  const std::uint32_t demand = own.wanted.load(relaxed);
   const auto in_the_way = [&](const claim& held) {
     return demand == demand_for(held.stripe, true) ||
            (demand == demand_for(held.stripe, false) && held.after == mark::written);
@@ -103,7 +102,10 @@ constexpr std::uint64_t demand_for(std::size_t stripe, bool to_write) noexcept {
     if (!in_the_way(self.claims.begin()[index])) continue;
     frame* target = self.top;
     while (target->marks().claims > index) target = target->parent;
-    restart(self, {.target = target, .reason = restart_reason::conflict, .where = where});
+    restart(self, {.target = target,
+                   .reason = restart_reason::conflict,
+                   .where = where,
+                   .place = own.wanted_place.load(relaxed)});
   }
   // It was meant for an earlier section. A rival of this one will ask again.
   own.presence.fetch_and(~presence::doomed, relaxed);

@@ -56,6 +56,9 @@ void check_tml_policies() {
                     count_of<policy_kind::granularity, Policies...> == 0,
                 "txsync: tml takes no contention or granularity policy, since one record covers "
                 "all of its data. Remove the policy, or use backend::htm");
+  static_assert(count_of<policy_kind::capacity, Policies...> == 0,
+                "txsync: tml takes no capacity policy, since it keeps no read set. Remove the "
+                "policy, or use backend::htm");
 }
 
 template <class... Policies>

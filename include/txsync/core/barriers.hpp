@@ -9,7 +9,18 @@ namespace txsync::detail {
 /// Whether accesses of `section` need no checks for the rest of the attempt.
 inline bool is_unchecked(const frame& section) noexcept {
   const context& self = *section.owner;
-  return !self.speculating && !self.extras.tracks_loads && section.stance != footing::under_shared;
+  return !self.speculating && !self.extras.tracks_loads && !self.extras.borrows &&
+         !self.pending.target && section.stance != footing::under_shared;
+}
+
+[[gnu::always_inline]] inline void admit_load(context& self, access wanted, source_site where) {
+  if (self.speculating) {
+    heed_summons(self, where);
+    if (self.mode->before_load) self.mode->before_load(self, wanted, where);
+  } else {
+    resume_restart(self);
+  }
+  if (self.extras.borrows) check_against_lenders(self, wanted, false);
 }
 
 inline void track_load(context& self, access loaded) {
@@ -21,10 +32,7 @@ inline void track_load(context& self, access loaded) {
 /// Both return is_unchecked(), and may restart the section.
 [[gnu::noinline]] inline bool check_load(frame& section, access wanted, source_site where) {
   context& self = *section.owner;
-  if (self.speculating) {
-    heed_summons(self, where);
-    if (self.mode->before_load) self.mode->before_load(self, wanted, where);
-  }
+  admit_load(self, wanted, where);
   track_load(self, wanted);
   return is_unchecked(section);
 }
@@ -35,21 +43,27 @@ inline void track_load(context& self, access loaded) {
   if (self.speculating) {
     heed_summons(self, where);
     self.mode->before_store(self, wanted, where);
+  } else {
+    resume_restart(self);
   }
+  if (self.extras.borrows) check_against_lenders(self, wanted, true);
   return is_unchecked(section);
+}
+
+/// Gives up the claims since `mark` in the middle of a section.
+inline void release_claims_early(context& self, std::size_t mark) noexcept {
+  if (self.claims.size() <= mark) return;
+  release_claims(self, mark);
+  self.speculating->notify_watchers();
 }
 
 /// Calls `copy()` under the protection of a load, and then gives that protection up again.
 template <class Copy>
 auto peek(context& self, access wanted, source_site where, const Copy& copy) {
-  if (self.speculating) heed_summons(self, where);
   const std::size_t mark = self.claims.size();
-  if (self.speculating && self.mode->before_load) self.mode->before_load(self, wanted, where);
+  admit_load(self, wanted, where);
   auto value = copy();
-  if (self.claims.size() > mark) {
-    release_claims(self, mark);
-    self.speculating->notify_watchers();
-  }
+  release_claims_early(self, mark);
   return value;
 }
 
@@ -65,7 +79,7 @@ class barrier {
       : section_(open), unchecked_(is_unchecked(open)), signal_(&open.lock->word) {
     const context& self = *open.owner;
     if (inline_mode != nullptr && self.speculating && self.mode == inline_mode &&
-        !self.extras.tracks_loads) {
+        !self.extras.tracks_loads && !self.extras.borrows) {
       signal_ = &self.speculating->presence;
       calm_ = presence::in(self.outermost->lock);
     }

@@ -63,7 +63,9 @@ inline bool speculate(frame& section) {
       const std::uint64_t seen = lock.word.load(relaxed);
       return policy.protocol_for(seen) != mode || try_speculate(section, own, seen, *mode);
     };
-    if (!enter_or_replan() && !spin_for_word(lock, policy, {}, enter_or_replan)) {
+    const bool settled = enter_or_replan();
+    if (!settled) stand_aside(self, lock);
+    if (!settled && !spin_for_word(lock, policy, {}, enter_or_replan)) {
       // With the word in hand, nobody can keep the section from sitting down.
       queue_for_word(lock, self.tag, policy, {});
       if (policy.protocol_for(lock.word.load(relaxed)) == mode) {
@@ -78,19 +80,9 @@ inline bool speculate(frame& section) {
   return false;
 }
 
-inline void refuse_if_suspended(const context& self, const lock_word& lock) {
-  for (const context* each = self.suspender; each; each = each->suspender) {
-    if (each->is_in(lock)) {
-      misuse(
-          "txsync: this lock belongs to a section that is suspended. Use it before or after "
-          "suspend(), or use open_nested() instead");
-    }
-  }
-}
-
 /// How the thread already holds `lock`, if it does.
 inline footing footing_in(context& self, const lock_word& lock) {
-  refuse_if_suspended(self, lock);
+  prepare_to_reenter(self, lock);
   if (owned_by(lock, self.tag)) return footing::under_lock;
   return shared_seat(self, lock) ? footing::under_shared : footing::own;
 }
@@ -99,6 +91,7 @@ inline footing footing_in(context& self, const lock_word& lock) {
 inline void take_inner_lock(context& self, lock_word& lock, const rules& policy,
                             source_site where) {
   reserve(self, self.inner_locks, 1);
+  stand_aside(self, lock);
   const wait_limit no_wait{.deadline = 0};
   if (!take_alone(lock, self.tag, policy, no_wait)) {
     const bool taken = take_alone(lock, self.tag, policy, revocable_wait(self, lock).limit());
@@ -143,19 +136,17 @@ inline void enter_inner(frame& section, source_site where) {
     take_inner_lock(self, *section.lock, *section.policy, where);
   } else {
     self.extras.in_place = true;
+    if (borrow(self, *section.lock)) self.extras.borrows = true;
   }
 }
 
-/// Whether the attempt is likely to retry, and should note its loads. One that has not noted them
-/// must run again before it can sleep, so a place that has just slept notes them from the start.
-inline bool expects_to_retry(context& self, const frame& section, source_site where) noexcept {
-  bool expected = section.has_past && section.lazy_past.track_loads;
-  if ((self.gate & gate::expectant) != 0) {
-    expected |= where.line() == self.expected_to_retry.line() &&
-                where.file_name() == self.expected_to_retry.file_name();
-    if (--self.expectations == 0) self.gate &= ~gate::expectant;
-  }
-  return expected;
+/// Prepares a section's first attempt for what the last ones at its place did.
+inline void follow_habits(context& self, frame& section, source_site where) noexcept {
+  if ((self.gate & gate::habitual) == 0 || status_of(section).attempt > 1) return;
+  const habits::forecast expected = self.seen.consult(where);
+  if (expected.exclusive) section.past().take_lock = true;
+  if (expected.retry) section.past().track_loads = true;
+  if (!self.seen.any()) self.gate &= ~gate::habitual;
 }
 
 /// Begins an attempt in any circumstances. If it throws, nothing has begun.
@@ -167,12 +158,15 @@ inline bool expects_to_retry(context& self, const frame& section, source_site wh
   }
   section.stance = footing_in(self, *section.lock);
   const bool in_place = section.stance != footing::own;
+  follow_habits(self, section, where);
   if (!in_place && ((section.has_past && section.past().take_lock) || !speculate(section))) {
+    stand_aside(self, *section.lock);
     take_alone(*section.lock, self.tag, *section.policy, {});
     self.owns_lock = true;
   }
   self.extras.in_place = in_place;
-  self.extras.tracks_loads = expects_to_retry(self, section, where);
+  self.extras.borrows = in_place && borrow(self, *section.lock);
+  self.extras.tracks_loads = section.has_past && section.past().track_loads;
   if (in_place || self.extras.tracks_loads) self.gate |= gate::chores;
   open_outermost(self, section);
 }
@@ -192,6 +186,7 @@ inline bool expects_to_retry(context& self, const frame& section, source_site wh
     section.past().take_lock = true;
     begin(section, where);
   }
+  clear_way(self, *section.lock);
   section.purpose = role::exclusive;
   section.irrevocable = true;
   self.gate |= gate::chores;

@@ -5,6 +5,7 @@
 #pragma once
 
 #include <txsync/core/frame.hpp>
+#include <txsync/core/habits.hpp>
 #include <txsync/core/undo_log.hpp>
 
 namespace txsync::detail {
@@ -12,11 +13,15 @@ namespace txsync::detail {
 /// Reasons to leave the fast paths, so that each of those tests one word.
 namespace gate {
 inline constexpr std::uint32_t in_section = 1;
-inline constexpr std::uint32_t chores = 2;      // the attempt's end has more to do than release
-inline constexpr std::uint32_t sharing = 4;     // the thread holds a lock shared
-inline constexpr std::uint32_t suspended = 8;   // this context runs inside another's suspend()
-inline constexpr std::uint32_t expectant = 16;  // a section has lately slept in retry
+inline constexpr std::uint32_t chores = 2;     // the attempt's end has more to do than release
+inline constexpr std::uint32_t sharing = 4;    // the thread holds a lock shared
+inline constexpr std::uint32_t suspended = 8;  // this context runs inside another's suspend()
+inline constexpr std::uint32_t habitual = 16;  // its habits are worth consulting
 }  // namespace gate
+
+namespace mark {
+inline constexpr std::uint8_t none = 0, read = 1, written = 2;
+}
 
 /// A stripe that a section has marked, and the marks before and after.
 struct claim {
@@ -38,9 +43,19 @@ struct attempt_extras {
   bool in_place = false;      // some section of it ran under the thread's own lock
   bool has_validators = false;
   bool validating = false;
-  nanos wake_at = forever;  // the earliest deadline of its timed retries
+  bool ignores_summons = false;  // since xvalidate, until it next has to wait
+  bool lends = false;            // it is suspended, and a later section has used its lock in place
+  bool borrows = false;          // it is in a lock that a suspended section owns
+  nanos wake_at = forever;       // the earliest deadline of its timed retries
   wake_source* wake_sources = nullptr;
 };
+
+/// State that a higher layer keeps in a context.
+struct context_extension {
+  virtual ~context_extension() = default;
+};
+
+class suspension;
 
 struct context {
   std::uint32_t gate = 0;
@@ -65,8 +80,10 @@ struct context {
   std::uint64_t condition_waits = 0;
   bool recounting = false;       // the next lock call only makes up for an unlock that only counted
   unsigned counted_unlocks = 0;  // unlock calls that a section's own hold made no-ops
-  unsigned expectations = 0;     // sections until gate::expectant lapses
-  source_site expected_to_retry;
+  bool io_is_untrapped = false;
+  habits seen;
+  context_extension* unscoped = nullptr;
+  suspension* pushed = nullptr;  // what xpop deletes, if xpush made this context
   context* suspender = nullptr;  // the context whose suspend() this one serves
 
   [[nodiscard]] context& root() noexcept {
@@ -77,6 +94,16 @@ struct context {
 
   [[nodiscard]] frame::log_marks marks() const noexcept {
     return {undo.size(), claims.size(), inner_locks.size(), loads.size(), actions.mark()};
+  }
+
+  [[nodiscard]] set_sizes sizes() const noexcept {
+    std::size_t stripes = 0;
+    std::size_t written = 0;
+    for (const claim& each : claims) {
+      stripes += each.before == mark::none ? 1 : 0;
+      written += each.after == mark::written ? 1 : 0;
+    }
+    return {stripes - written, written};
   }
 
   /// Whether rolling the attempt back would let go of `lock`.
@@ -136,6 +163,7 @@ inline void clean_up(void* thread) noexcept {
   self.inner_locks.discard();
   self.loads.discard();
   self.actions.discard();
+  delete std::exchange(self.unscoped, nullptr);
   for (seat** link = &self.first_seat; *link;) {
     if ((*link)->taken()) {
       link = &(*link)->sibling;  // a later destructor may still unlock it

@@ -30,10 +30,7 @@ namespace txsync::detail {
 inline void let_go(frame& section) noexcept {
   context& self = *section.owner;
   const frame::log_marks marks = section.marks();
-  // Newest first, and before the outer ones: a lock may live in an object that another protects.
-  for (std::size_t index = self.inner_locks.size(); index-- > marks.inner_locks;) {
-    free_word(*self.inner_locks.begin()[index]);
-  }
+  free_inner_locks(self, marks.inner_locks);
   if (section.parent) {
     release_claims(self, marks.claims);
     if (self.speculating) self.speculating->notify_watchers();
@@ -146,10 +143,6 @@ void for_each_validator(frame& section, const Work& work) {
   self.actions.for_each_since(section.marks().actions, work);
 }
 
-inline status status_of(const frame& section) noexcept {
-  return section.has_past ? section.lazy_past.last : status{};
-}
-
 /// Ends a section that an exception is leaving. That exception outranks those of handlers.
 inline void abandon(frame& section, source_site where) {
   if (section.irrevocable) {
@@ -180,14 +173,27 @@ inline void abandon(frame& section, source_site where) {
 /// The first phase of a commit. Nothing can make the section lose from here on, since it has all
 /// that it will access. If a handler throws, the section has ended.
 inline void validate(frame& section, source_site where) {
-  guarded([&] { for_each_validator(section, [](action& each) { each.validate(); }); },
-          [&] { return absorb_exception(section, where); });
+  const auto check_and_call_handlers = [&] {
+    if (section.flat_depth != 0) {
+      misuse(
+          "txsync: a body ended with an xbegin() or cx_optimistic() still open. End it in the "
+          "body");
+    }
+    for_each_validator(section, [](action& each) { each.validate(); });
+  };
+  guarded(check_and_call_handlers, [&] { return absorb_exception(section, where); });
 }
 
 [[gnu::noinline]] inline void commit(frame& section, source_site where) {
+  context& self = *section.owner;
   validate(section, where);
   close_committed(section);
-  if (!section.parent) run_handlers(*section.owner, true);
+  if (section.parent) return;
+  if (section.irrevocable && section.purpose != role::exclusive) {
+    self.seen.became_exclusive(where);
+    self.gate |= gate::habitual;
+  }
+  run_handlers(self, true);
 }
 
 }  // namespace txsync::detail

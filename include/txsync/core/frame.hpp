@@ -23,6 +23,12 @@ enum class role : unsigned char {
   last_branch,
 };
 
+/// In stripes.
+struct set_sizes {
+  std::size_t read = 0;
+  std::size_t written = 0;
+};
+
 /// What the attempts of one call have been through.
 struct history {
   status last;
@@ -33,6 +39,10 @@ struct history {
   std::uint64_t earlier_work = 0;
   bool track_loads = false;  // it has called retry
   nanos first_timed_retry = forever;
+  const void* contested = nullptr;  // the place that the last attempt lost
+  set_sizes last_sizes;
+  nanos backoff = 0;
+  std::uint64_t identity = 0;  // given when first asked for
 };
 
 /// One open section. It lives on the stack of the call that runs the body.
@@ -65,6 +75,7 @@ struct frame {
   role purpose = role::section;
   bool irrevocable = false;
   bool has_past = false;
+  std::uint32_t flat_depth = 0;  // unscoped sections that are open directly inside it
 
   /// Where the logs stood when the section began. All are empty for an outermost one.
   struct log_marks {
@@ -87,6 +98,10 @@ struct frame {
   };
 };
 
+inline status status_of(const frame& section) noexcept {
+  return section.has_past ? section.lazy_past.last : status{};
+}
+
 /// `open` itself, or for a branch of or_else the section that it is part of.
 inline frame& section_around(frame& open) noexcept {
   frame* each = &open;
@@ -101,6 +116,7 @@ struct restart_request {
   restart_reason reason = restart_reason::none;
   int code = 0;
   source_site where;
+  const void* place = nullptr;                        // that a conflict was over
   seat* winner = nullptr;                             // wait for this section before running again
   const atomic<std::uint8_t>* winner_mark = nullptr;  // or for it to clear this mark
   lock_word* blocked_on = nullptr;                    // wait for this lock before running again

@@ -9,11 +9,12 @@ namespace txsync::detail {
 
 /// Inside a body, a lock call first makes the section exclusive. True if that is all it needs.
 inline bool section_covers(context& self, const lock_word& lock) {
-  refuse_if_suspended(self, lock);
-  if (!self.top) return false;
+  prepare_to_reenter(self, lock);
+  clear_way(self, lock);
+  if (!self.top) return borrow(self, lock);
   if (std::exchange(self.recounting, false)) return true;
   become_exclusive(self, {});
-  return self.is_in(lock);
+  return self.is_in(lock) || borrow(self, lock);
 }
 
 [[gnu::noinline]] inline bool lock_slowly(lock_word& lock, const rules& policy, nanos deadline) {
@@ -31,7 +32,7 @@ inline bool section_covers(context& self, const lock_word& lock) {
 
 /// Whether an unlock call has nothing to do, since a section holds the lock.
 inline bool only_counts(context& self, const lock_word& lock) noexcept {
-  const bool covered = self.is_in(lock);
+  const bool covered = self.is_in(lock) || borrow(self, lock);
   if (covered) ++self.counted_unlocks;
   return covered;
 }
@@ -47,7 +48,8 @@ inline bool only_counts(context& self, const lock_word& lock) noexcept {
 
 [[gnu::always_inline]] inline void unlock_exclusive(lock_word& lock) noexcept {
   const context* self = current_context();
-  if (!self || self->top || is_watched(lock)) [[unlikely]] {
+  if (!self || (self->gate & (gate::in_section | gate::suspended)) != 0 || is_watched(lock))
+      [[unlikely]] {
     return unlock_slowly(lock);
   }
   free_word(lock);

@@ -54,9 +54,10 @@ inline bool share(lock_word& lock, seat& own, std::uint64_t tag, const rules& po
 inline bool open_storing_phase(context& self) noexcept {
   lock_word& lock = *self.outermost->lock;
   const rules& policy = *self.outermost->policy;
-  const revocable_wait wait(self, lock);
   if (try_claim(lock, self.tag)) {
-    const bool open = wait_out(lock, policy, occupants::with(presence::shared), wait.limit());
+    constexpr occupants sharers = occupants::with(presence::shared);
+    const bool open = !occupant(lock, sharers) ||
+                      wait_out(lock, policy, sharers, revocable_wait(self, lock).limit());
     if (open) {
       self.speculating->presence.fetch_or(presence::stored, seq_cst);
       rewrite_word(lock, word::storing, word::storing);
@@ -64,6 +65,7 @@ inline bool open_storing_phase(context& self) noexcept {
     free_word(lock);
     return open;
   }
+  const revocable_wait wait(self, lock);
   const auto changed = [&] {
     const std::uint64_t value = lock.word.load(relaxed);
     return !word::held(value) || (value & word::storing) != 0 || wait.limit().summoned();

@@ -106,15 +106,21 @@ struct deletion final : action {
   T* object = nullptr;
 };
 
+/// Braces serve for an aggregate, which not every compiler builds from parentheses.
+template <class T, class... Arguments>
+T* new_object(Arguments&&... arguments) {
+  if constexpr (std::is_constructible_v<T, Arguments...>) {
+    return new T(std::forward<Arguments>(arguments)...);
+  } else {
+    return new T{std::forward<Arguments>(arguments)...};
+  }
+}
+
 template <class T, class... Arguments>
 T* make_undoably(context& self, Arguments&&... arguments) {
   // The record comes first, so that nothing can fail once the object exists.
   auto& undo = make_action<deletion<T, false>>(self);
-  if constexpr (std::is_constructible_v<T, Arguments...>) {
-    undo.object = new T(std::forward<Arguments>(arguments)...);
-  } else {
-    undo.object = new T{std::forward<Arguments>(arguments)...};
-  }
+  undo.object = new_object<T>(std::forward<Arguments>(arguments)...);
   platform::note_new(undo.object, sizeof(T));
   self.actions.add(undo);
   return undo.object;

@@ -95,6 +95,7 @@ inline void restart_inner(frame& section, const restart_request& request) {
     restart(self, {.target = &outermost,
                    .reason = request.reason,
                    .where = request.where,
+                   .place = request.place,
                    .winner = request.winner,
                    .winner_mark = request.winner_mark});
   };
@@ -131,7 +132,9 @@ inline void watch_for_release(lock_word& lock, std::optional<alarm>& released) n
 inline void restart_outermost(frame& section, const restart_request& request) {
   context& self = *section.owner;
   history& past = section.past();
-  if (self.speculating) past.earlier_work += self.claims.size();
+  past.last_sizes = self.sizes();
+  past.earlier_work += past.last_sizes.read + past.last_sizes.written;
+  past.contested = request.place;
   if (request.reason == restart_reason::conflict && ++past.losses >= most_losses)
     past.take_lock = true;
 
@@ -140,12 +143,15 @@ inline void restart_outermost(frame& section, const restart_request& request) {
   close_undone(section);
   run_handlers(self, false);
 
+  const nanos start = platform::now();
+  if (released || request.winner) stand_aside(self, *section.lock);
   if (released) {
     released->sleep();
   } else if (request.reason == restart_reason::conflict && !past.take_lock) {
     if (request.winner) wait_for_winner(request, section.lock, {});
     back_off(self, *section.policy);
   }
+  if (request.reason == restart_reason::conflict) past.backoff += platform::now() - start;
 }
 
 /// Carries out the pending restart for `section`, whose body has been left. Returns true when the
@@ -164,6 +170,7 @@ inline void restart_outermost(frame& section, const restart_request& request) {
   }
   self.pending = {};
   ++last.attempt;
+  section.flat_depth = 0;
   if (section.parent) {
     restart_inner(section, request);
     if (request.reason != restart_reason::retry) return true;

@@ -1,7 +1,7 @@
 // Deciding that a section must run again, and leaving its body.
 #pragma once
 
-#include <txsync/core/context.hpp>
+#include <txsync/core/pushed.hpp>
 
 namespace txsync::detail {
 
@@ -71,6 +71,7 @@ inline void resume_restart(context& self) {
     return;
   }
   resume_restart(self);
+  if (self.extras.ignores_summons) return;
   if ((seen & presence::evicted) != 0) {
     restart(self, {.target = self.outermost, .reason = restart_reason::conflict, .where = where});
   }

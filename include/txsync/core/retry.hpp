@@ -82,6 +82,7 @@ inline void retry_unless_stopped(context& self, const std::stop_token& token, so
 class watch_set {
  public:
   watch_set() = default;
+  explicit watch_set(parker& bell) noexcept : bell_(bell) {}
   watch_set(const watch_set&) = delete;
   watch_set& operator=(const watch_set&) = delete;
 
@@ -98,15 +99,15 @@ class watch_set {
   }
 
   /// While the attempt is still inside its locks. If it throws, it has set nothing.
-  void set(context& self) {
-    if (self.loads.size() > 1) {
-      std::qsort(self.loads.begin(), self.loads.size(), sizeof(access), by_address);
+  void set(context& self, access* first, access* last) {
+    if (last - first > 1) {
+      std::qsort(first, static_cast<std::size_t>(last - first), sizeof(access), by_address);
     }
     std::size_t needed = 1 + self.inner_locks.size();
-    for_each_block(self, [&](std::uintptr_t /*key*/, std::uint64_t /*bytes*/) { ++needed; });
+    for_each_block(first, last, [&](std::uintptr_t /*key*/, std::uint64_t /*bytes*/) { ++needed; });
     if (needed > few) alarms_ = (many_ = std::make_unique<alarm_node[]>(needed)).get();
 
-    for_each_block(self, [&](std::uintptr_t key, std::uint64_t bytes) { add(key, bytes); });
+    for_each_block(first, last, [&](std::uintptr_t key, std::uint64_t bytes) { add(key, bytes); });
     watch_lock(*(outermost_ = self.outermost->lock));
     for (lock_word* each : self.inner_locks) watch_lock(*each);
     deadline_ = self.extras.wake_at;
@@ -127,11 +128,11 @@ class watch_set {
 
   /// Visits the blocks of the sorted loads, merging neighbours.
   template <class Visit>
-  static void for_each_block(const context& self, const Visit& visit) {
+  static void for_each_block(const access* first, const access* last, const Visit& visit) {
     std::uintptr_t last_key = 0;
     std::uint64_t last_bytes = 0;
-    for (const access& each : self.loads) {
-      for_each_watch_block(each.place, each.size, [&](std::uintptr_t key, std::uint64_t bytes) {
+    for (; first != last; ++first) {
+      for_each_watch_block(first->place, first->size, [&](std::uintptr_t key, std::uint64_t bytes) {
         if (key != last_key && last_bytes != 0) visit(last_key, std::exchange(last_bytes, 0));
         last_key = key;
         last_bytes |= bytes;
@@ -154,7 +155,8 @@ class watch_set {
     if (!is_watched(lock)) lock.visitors.fetch_or(visitors::watched, relaxed);
   }
 
-  parker bell_;
+  parker own_bell_;
+  parker& bell_ = own_bell_;
   alarm_node few_[few];
   std::unique_ptr<alarm_node[]> many_;
   alarm_node* alarms_ = few_;
@@ -171,18 +173,18 @@ class watch_set {
   section.past().track_loads = true;
   watch_set watched;
   if (knows_its_loads) {
-    guarded([&] { watched.set(self); }, [&] { return absorb_exception(section, where); });
+    guarded([&] { watched.set(self, self.loads.begin(), self.loads.end()); },
+            [&] { return absorb_exception(section, where); });
   }
   close_undone(section);
   run_handlers(self, false);
   if (!knows_its_loads) return;
+  stand_aside(self, *section.lock);
   watched.sleep();
   section.past().lost_patience = 0;
 
-  constexpr unsigned sections_to_expect_more = 8;
-  self.gate |= gate::expectant;
-  self.expectations = sections_to_expect_more;
-  self.expected_to_retry = where;
+  self.seen.slept_in_retry(where);
+  self.gate |= gate::habitual;
 }
 
 /// Shared by a wait(tx) and the notifies that came before it in the thread, and by no later ones.

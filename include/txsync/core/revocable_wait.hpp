@@ -34,6 +34,8 @@ class revocable_wait {
  public:
   revocable_wait(context& self, const lock_word& wanted) noexcept : self_(self), wanted_(wanted) {
     frame& outermost = *self.outermost;
+    stand_aside(self, wanted);
+    self.extras.ignores_summons = false;
     if (outermost.irrevocable) return;
     if (self.speculating) {
       summons_ = &self.speculating->presence;

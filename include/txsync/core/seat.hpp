@@ -46,14 +46,18 @@ struct alignas(cache_line) mark_table {
 };
 
 struct alignas(cache_line) seat {
+  /// The priority of a non-transactional access, which no contention policy can overrule.
+  static constexpr std::int64_t always_wins = std::numeric_limits<std::int64_t>::max();
+
   // Written by the occupant in every section. Others write here only to summon it.
   atomic<std::uint64_t> presence{presence::unlisted};
   atomic<std::uint64_t> size{0};  // these four are what contention policies compare
   atomic<std::uint64_t> earlier_work{0};
   atomic<nanos> birth{forever};
-  atomic<int> priority{0};
+  atomic<std::int64_t> priority{0};
+  atomic<const void*> wanted_place{nullptr};
   atomic<bool> stalled{false};      // asleep as the loser of a conflict, still holding stripes
-  atomic<std::uint64_t> wanted{0};  // what the rival that doomed it asked for
+  atomic<std::uint32_t> wanted{0};  // what the rival that doomed it asked for
   parker bell;
   unsigned extra_holds = 0;  // lock_shared() calls beyond the first
 

@@ -6,15 +6,6 @@
 
 namespace txsync::detail {
 
-inline void release_claims(context& self, std::size_t mark) noexcept {
-  if (self.claims.size() > mark) self.mode->release_claims(self, mark);
-}
-
-inline void stop_speculating(context& self) noexcept {
-  release_claims(self, 0);
-  stand(*std::exchange(self.speculating, nullptr));
-}
-
 [[gnu::noinline]] inline bool wait_to_upgrade(context& self) noexcept {
   const frame& outermost = *self.outermost;
   const revocable_wait wait(self, *outermost.lock);
@@ -54,6 +45,11 @@ inline void refuse_under_shared(const frame& section) {
   }
   if (self.speculating && !try_upgrade(self)) {
     restart_as_owner(self, restart_reason::exclusive, where);
+  }
+  if (self.extras.borrows) {
+    for_each_suspended(self, [](context& each) {
+      if (each.extras.lends) roll_back_suspended(each, nullptr);
+    });
   }
   self.gate |= gate::chores;
   for (frame* each = self.top; each && !each->irrevocable; each = each->parent) {

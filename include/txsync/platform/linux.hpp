@@ -4,6 +4,8 @@
 #include <linux/futex.h>
 #include <linux/membarrier.h>
 #include <pthread.h>
+#include <sched.h>
+#include <sys/resource.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -53,6 +55,31 @@ inline bool heavy_fence() noexcept {
     return quiet_syscall(SYS_membarrier, MEMBARRIER_CMD_PRIVATE_EXPEDITED, 0, 0);
   };
   return fence() || (register_heavy_fence() && fence());
+}
+
+/// A clock that ticks every few milliseconds, and is far cheaper to read than now().
+inline nanos coarse_now() noexcept {
+  timespec time{};
+  clock_gettime(CLOCK_MONOTONIC_COARSE, &time);
+  return nanos{time.tv_sec} * 1'000'000'000 + time.tv_nsec;
+}
+
+/// The calling thread's scheduling class and nice value, as one number. See priority_scope.
+[[gnu::noinline]] inline int os_priority() noexcept {
+  const int saved = errno;
+  // On Linux, all of these mean the calling thread by 0.
+  const auto kind = static_cast<int>(syscall(SYS_sched_getscheduler, 0)) & ~SCHED_RESET_ON_FORK;
+  constexpr int deadline_class = 6;  // SCHED_DEADLINE, which older C libraries do not name
+  int priority = 0;
+  if (sched_param given{}; kind == SCHED_FIFO || kind == SCHED_RR) {
+    priority = 100 + (syscall(SYS_sched_getparam, 0, &given) == 0 ? given.sched_priority : 0);
+  } else if (kind == deadline_class) {
+    priority = 200;
+  } else {
+    priority = kind == SCHED_IDLE ? -100 : -getpriority(PRIO_PROCESS, 0);
+  }
+  errno = saved;
+  return priority;
 }
 
 /// Has `CleanUp(argument)` called when this thread exits, after its thread_local destructors.

@@ -19,6 +19,9 @@ inline constexpr nanos sweep_interval = 0;
 
 inline nanos now() noexcept { return running_machine ? running_machine->now() : native::now(); }
 
+inline nanos coarse_now() noexcept { return running_machine ? 0 : native::coarse_now(); }
+inline int os_priority() noexcept { return running_machine ? 0 : native::os_priority(); }
+
 template <class Clock, class Duration>
 nanos time_until(const std::chrono::time_point<Clock, Duration>& moment) {
   const nanos span = native::time_until(moment);

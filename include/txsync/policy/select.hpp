@@ -5,12 +5,14 @@
 
 #include <txsync/policy/arbitration.hpp>
 #include <txsync/policy/backoff.hpp>
+#include <txsync/policy/capacity.hpp>
 #include <txsync/policy/contention.hpp>
 #include <txsync/policy/granularity.hpp>
+#include <txsync/policy/priority.hpp>
 
 namespace txsync::detail {
 
-enum class policy_kind { unknown, contention, backoff, arbitration, granularity, tuner };
+enum class policy_kind { unknown, contention, backoff, arbitration, granularity, capacity, tuner };
 
 /// Says when an adaptive lock switches. Only the tests bring their own, to force switches.
 struct tuner_policy {};
@@ -25,6 +27,8 @@ constexpr policy_kind kind_of() noexcept {
     return policy_kind::arbitration;
   } else if constexpr (std::is_base_of_v<granularity_policy, Policy>) {
     return policy_kind::granularity;
+  } else if constexpr (std::is_base_of_v<capacity_policy, Policy>) {
+    return policy_kind::capacity;
   } else if constexpr (std::is_base_of_v<tuner_policy, Policy>) {
     return policy_kind::tuner;
   } else {
@@ -44,12 +48,13 @@ struct first_of<Kind, Default> : std::type_identity<Default> {};
 template <class... Policies>
 void check_policies() {
   static_assert(count_of<policy_kind::unknown, Policies...> == 0,
-                "txsync: unknown policy. Name one from contention::, backoff::, arbitration:: or "
-                "granularity<>, or a type that satisfies contention::policy");
+                "txsync: unknown policy. Name one from contention::, backoff::, arbitration::, "
+                "granularity<> or capacity<>, or a type that satisfies contention::policy");
   static_assert(count_of<policy_kind::contention, Policies...> <= 1 &&
                     count_of<policy_kind::backoff, Policies...> <= 1 &&
                     count_of<policy_kind::arbitration, Policies...> <= 1 &&
-                    count_of<policy_kind::granularity, Policies...> <= 1,
+                    count_of<policy_kind::granularity, Policies...> <= 1 &&
+                    count_of<policy_kind::capacity, Policies...> <= 1,
                 "txsync: repeated policy. Name at most one of each kind");
 }
 
@@ -64,6 +69,7 @@ struct policy_set {
   using backoff_type = pick<policy_kind::backoff, backoff::exponential>;
   using arbitration_type = pick<policy_kind::arbitration, arbitration::fair>;
   using granularity_type = pick<policy_kind::granularity, granularity<64>>;
+  using capacity_type = pick<policy_kind::capacity, unlimited_capacity>;
 };
 
 }  // namespace txsync::detail

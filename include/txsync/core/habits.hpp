@@ -1,0 +1,76 @@
+// What a thread has lately seen the sections at each place in the source do, so that the next one
+// can prepare for it instead of restarting. A thread whose sections have no habits never looks
+// here.
+#pragma once
+
+#include <txsync/platform/source_site.hpp>
+
+namespace txsync::detail {
+
+class habits {
+ public:
+  struct forecast {
+    bool exclusive = false;  // take the lock from the start
+    bool retry = false;      // note the loads from the start
+  };
+
+  void became_exclusive(source_site where) noexcept {
+    habit& known = remember(where);
+    if (known.exclusive < 2 * sure) ++known.exclusive;
+    known.unproven = false;
+  }
+
+  void slept_in_retry(source_site where) noexcept { remember(where).retries = 8; }
+
+  /// For a section that is about to begin.
+  forecast consult(source_site where) noexcept {
+    --lapse_;
+    habit* known = find(where);
+    if (!known) return {};
+    // One run that needed no exclusion outweighs several that did.
+    if (known->unproven) known->exclusive /= 2;
+    known->unproven = true;
+    const forecast result{known->exclusive >= sure, known->retries > 0};
+    if (result.retry) --known->retries;
+    return result;
+  }
+
+  /// Whether consulting is still worth its time.
+  [[nodiscard]] bool any() const noexcept {
+    bool found = false;
+    for (const habit& each : table_) found = found || each.exclusive != 0 || each.retries != 0;
+    return found && lapse_ > 0;
+  }
+
+ private:
+  static constexpr unsigned sure = 3;
+  static constexpr unsigned size = 4;
+
+  struct habit {
+    source_site where;
+    unsigned char exclusive = 0;
+    unsigned char retries = 0;
+    bool unproven = false;  // its last run has not asked for exclusion
+  };
+
+  habit* find(source_site where) noexcept {
+    for (habit& each : table_) {
+      if (each.where.line() == where.line() && each.where.file_name() == where.file_name()) {
+        return &each;
+      }
+    }
+    return nullptr;
+  }
+
+  habit& remember(source_site where) noexcept {
+    lapse_ = 64;
+    habit* known = find(where);
+    return known ? *known : table_[next_++ % size] = {where};
+  }
+
+  habit table_[size];
+  unsigned next_ = 0;
+  unsigned lapse_ = 0;  // sections until the habits count as stale
+};
+
+}  // namespace txsync::detail

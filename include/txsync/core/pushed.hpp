@@ -1,0 +1,124 @@
+// A thread that enters a lock again after xpush, while a section of its own is suspended in it.
+//
+// The suspended section cannot answer a summons, so nobody may wait for it on the thread's behalf:
+// wherever it is, or might be, in the way, the thread rolls it back on the spot, and it restarts at
+// xpop. So that this does not repeat, its next attempt owns the lock and notes its loads. The new
+// section then runs in place, and only an overlap of the very bytes rolls the suspended one back.
+#pragma once
+
+#include <txsync/core/context.hpp>
+
+namespace txsync::detail {
+
+inline void release_claims(context& self, std::size_t mark) noexcept {
+  if (self.claims.size() > mark) self.mode->release_claims(self, mark);
+}
+
+inline void stop_speculating(context& self) noexcept {
+  release_claims(self, 0);
+  stand(*std::exchange(self.speculating, nullptr));
+}
+
+/// Frees the inner locks from `mark` on, and leaves their list for the caller to cut. Newest first:
+/// a lock may live in an object that an earlier one protects.
+inline void free_inner_locks(context& self, std::size_t mark) noexcept {
+  for (std::size_t index = self.inner_locks.size(); index-- > mark;) {
+    free_word(*self.inner_locks.begin()[index]);
+  }
+}
+
+/// Undoes a suspended attempt. If it speculates it also lets go of everything; an owner keeps its
+/// locks, since its handles check nothing.
+inline void roll_back_suspended(context& victim, const void* place) noexcept {
+  frame& outermost = *victim.outermost;
+  history& past = outermost.past();
+  past.take_lock = past.track_loads = true;
+  victim.gate |= gate::chores;
+  victim.pending = {
+      .target = &outermost, .reason = restart_reason::conflict, .where = {}, .place = place};
+  undo_since(victim.undo, 0, outermost.stack_boundary, outermost.lock);
+  victim.actions.roll_back_since(nullptr, {past.last.attempt, restart_reason::conflict, 0, {}});
+  victim.loads.clear();
+  for (frame* each = victim.top; each->parent; each = each->parent) each->inner_marks = {};
+  if (!victim.speculating) return;
+  free_inner_locks(victim, 0);
+  victim.inner_locks.clear();
+  stop_speculating(victim);
+}
+
+/// Calls `visit` on each context that the thread has suspended with a section open.
+template <class Visit>
+void for_each_suspended(const context& self, const Visit& visit) {
+  for (context* each = self.suspender; each; each = each->suspender) {
+    if (each->top) visit(*each);
+  }
+}
+
+/// Before the thread waits in `lock`: rolls back the suspended sections that speculate there.
+inline void stand_aside(const context& self, const lock_word& lock,
+                        const void* place = nullptr) noexcept {
+  for_each_suspended(self, [&](context& each) {
+    if (each.speculating && each.is_in(lock)) roll_back_suspended(each, place);
+  });
+}
+
+/// Whether a suspended section owns `lock`, which the thread then uses in place.
+inline bool borrow(const context& self, const lock_word& lock) noexcept {
+  bool lent = false;
+  for_each_suspended(self, [&](context& each) {
+    if (!each.is_in(lock) || !owned_by(lock, self.tag)) return;
+    each.gate |= gate::chores;
+    lent = each.extras.lends = true;
+  });
+  return lent;
+}
+
+/// Before the thread enters `lock` in any way. Throws usage_error if a suspended section forbids
+/// it.
+inline void prepare_to_reenter(const context& self, const lock_word& lock) {
+  for (const context* inner = &self; inner->suspender; inner = inner->suspender) {
+    context& outer = *inner->suspender;
+    if (!outer.is_in(lock)) continue;
+    if (!inner->pushed) {
+      misuse(
+          "txsync: this lock belongs to a section that is suspended. Use it before or after "
+          "suspend(), or use open_nested() instead");
+    }
+    if (outer.outermost->irrevocable) {
+      misuse(
+          "txsync: this lock belongs to a transaction that xpush() suspended after it became "
+          "exclusive, so it cannot be rolled back to make way. Use the lock after xpop()");
+    }
+    const bool can_run_beside = outer.speculating && outer.outermost->lock == &lock;
+    const bool can_lend = !outer.speculating && outer.extras.tracks_loads;
+    if (!can_run_beside && !can_lend) roll_back_suspended(outer, nullptr);
+  }
+}
+
+/// Before an access of a section that has borrowed a lock.
+inline void check_against_lenders(const context& self, access wanted, bool stores) noexcept {
+  const auto overlaps = [&](const void* place, std::size_t size) {
+    return address_of(place) < address_of(wanted.place) + wanted.size &&
+           address_of(wanted.place) < address_of(place) + size;
+  };
+  for_each_suspended(self, [&](context& each) {
+    if (!each.extras.lends) return;
+    bool conflicts = false;
+    for (const undo_entry& stored : each.undo) {
+      conflicts = conflicts || overlaps(stored.place, stored.byte_count());
+    }
+    for (const access& loaded : each.loads) {
+      conflicts = conflicts || (stores && overlaps(loaded.place, loaded.size));
+    }
+    if (conflicts) roll_back_suspended(each, wanted.place);
+  });
+}
+
+/// Before the thread takes `lock` alone, and may then touch any of its data plainly.
+inline void clear_way(const context& self, const lock_word& lock) noexcept {
+  for_each_suspended(self, [&](context& each) {
+    if (each.is_in(lock)) roll_back_suspended(each, nullptr);
+  });
+}
+
+}  // namespace txsync::detail

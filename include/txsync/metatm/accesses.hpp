@@ -1,0 +1,121 @@
+// Accesses without a handle, inside and outside transactions.
+#pragma once
+
+#include <txsync/metatm/unscoped.hpp>
+
+namespace txsync::detail {
+
+struct TXSYNC_DETAIL_VISIBLE machine_lock {
+  htm_lock lock;
+};
+
+inline htm_lock& implicit_lock() noexcept { return platform::process_state<machine_lock>().lock; }
+
+/// Serves the innermost section, whatever its lock's backend.
+using any_handle = htm_lock::transaction;
+
+inline any_handle innermost_handle() noexcept { return {handle_key{}, *this_context().top}; }
+
+/// Calls `body(tx)` in the thread's transaction, or else in one of its own on the implicit lock.
+template <class Body>
+[[gnu::always_inline]] inline auto in_transaction(source_site where, const Body& body) {
+  if (!in_section()) return implicit_lock().atomically(no_unwind, body, where);
+  any_handle tx = innermost_handle();
+  return body(tx);
+}
+
+struct TXSYNC_DETAIL_VISIBLE identity_count {
+  atomic<std::uint64_t> given{0};
+};
+
+inline std::uint64_t identity_of(frame& outermost) noexcept {
+  std::uint64_t& identity = outermost.past().identity;
+  if (identity == 0)
+    identity = platform::process_state<identity_count>().given.fetch_add(1, relaxed) + 1;
+  return identity;
+}
+
+inline void push_context() {
+  context& self = this_context();
+  refuse_while_validating(self);
+  auto* pushed = new suspension(self);
+  this_context().pushed = pushed;
+}
+
+inline void pop_context(source_site where) {
+  context& inner = this_context();
+  if (!inner.pushed) misuse("txsync: xpop() without a matching xpush() in this thread and scope");
+  if (inner.top) {
+    misuse("txsync: xpop() while a transaction begun since xpush() is open. End that one first");
+  }
+  delete inner.pushed;
+  context& self = this_context();
+  if (!self.top) return;
+  resume_restart(self);
+  if (self.speculating) heed_summons(self, where);
+}
+
+/// Calls `body(tx)` in a transaction of its own on the implicit lock, which beats every other.
+template <class Body>
+auto outside_transaction(source_site where, const Body& body) {
+  if (in_section()) {
+    misuse(
+        "txsync: a non-transactional access inside a transaction. Put xpush() and xpop() around "
+        "it");
+  }
+  return implicit_lock().atomically(
+      no_unwind,
+      [&](any_handle& tx) {
+        context& self = *section_of(tx).owner;
+        // The next section in this seat sets its own priority.
+        if (self.speculating) self.speculating->priority.store(seat::always_wins, relaxed);
+        return body(tx);
+      },
+      where);
+}
+
+/// Whether `place` holds `value`. Only if so does it join the read set.
+template <class T>
+bool test_place(any_handle& tx, const T& place, const T& value, source_site where) {
+  context& self = *section_of(tx).owner;
+  const std::size_t mark = self.claims.size();
+  if (tx.view(place, where) == value) return true;
+  release_claims_early(self, mark);
+  return false;
+}
+
+/// Waits until `place` holds `value`, and then has it in the read set. A section that others can
+/// store beside sleeps where it is; any other must retry, or nobody could change the place.
+template <class T>
+void wait_for_value(any_handle& tx, const T& place, const T& value, source_site where) {
+  context& self = *section_of(tx).owner;
+  for (;;) {
+    const bool may_stay = self.speculating && self.mode->stores_side_by_side &&
+                          self.outermost->policy->grace != forever &&
+                          self.inner_locks.size() == 0 && !self.suspender;
+    if (!may_stay) {
+      if (tx.view(place, where) == value) return;
+      tx.retry(where);
+    }
+    // Any restart comes here, before there is a watch_set for its jump to skip.
+    const std::size_t mark = self.claims.size();
+    if (tx.view(place, where) == value) return;
+    if (!self.speculating) continue;
+    watch_set changed(self.speculating->bell);
+    access watched = access_to(place);
+    changed.set(self, &watched, &watched + 1);
+    release_claims_early(self, mark);
+    if (!wait_limit{.summons = &self.speculating->presence}.summoned()) changed.sleep();
+  }
+}
+
+/// Memory from malloc, freed when its section has ended in the given way.
+template <bool IfCommitted>
+struct freeing final : action {
+  void finish(bool committed) override {
+    if (committed == IfCommitted) std::free(memory);
+  }
+  void* memory = nullptr;
+};
+
+}  // namespace txsync::detail
