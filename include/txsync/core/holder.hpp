@@ -13,6 +13,7 @@ inline bool section_covers(context& self, const lock_word& lock) {
   clear_way(self, lock);
   if (!self.top) return borrow(self, lock);
   if (std::exchange(self.recounting, false)) return true;
+  if (own_allocation::under_way() && !self.is_in(lock)) return false;
   become_exclusive(self, {});
   return self.is_in(lock) || borrow(self, lock);
 }
