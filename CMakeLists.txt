@@ -35,6 +35,8 @@ else()
   message(STATUS "txsync: skipping the checker, txsync::sim: Boost.Context was not found")
 endif()
 
+include(cmake/trap_io.cmake)
+
 if(TXSYNC_INSTALL)
   include(cmake/install.cmake)
 endif()

@@ -16,6 +16,11 @@ endfunction()
 
 txsync_install_component(txsync txsync)
 txsync_install_component(sim txsync_sim)
+if(TARGET txsync_trap_io)
+  cmake_path(APPEND CMAKE_INSTALL_INCLUDEDIR txsync/trap_io.cpp OUTPUT_VARIABLE trap_io_source)
+  target_sources(txsync_trap_io INTERFACE "$<INSTALL_INTERFACE:${trap_io_source}>")
+  txsync_install_component(trap_io txsync_trap_io)
+endif()
 install(DIRECTORY include/txsync TYPE INCLUDE)
 install(FILES LICENSE TYPE DOC)
 

@@ -15,6 +15,7 @@ endif()
 
 txsync_add_programs(programs)
 add_subdirectory(compile_errors)
+add_subdirectory(trap_io)
 
 if(txsync_simulates)
   foreach(folder scenarios planted)

@@ -63,7 +63,7 @@ function(write_unit folder sources flags)
   file(WRITE "${folder}/sources.txt" "${sources}\n")
 endfunction()
 
-file(GLOB_RECURSE remaining "${source_dir}/include/*.hpp"
+file(GLOB_RECURSE remaining "${source_dir}/include/*.hpp" "${source_dir}/include/*.cpp"
   "${source_dir}/bench/*.cpp" "${source_dir}/examples/*.cpp" "${source_dir}/tests/*.cpp")
 list(FILTER remaining EXCLUDE REGEX "/tests/compile_errors/")
 

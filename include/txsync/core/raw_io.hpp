@@ -1,6 +1,10 @@
 // I/O that is noticed before it is issued: what txsync::trap_io's wrappers call.
 #pragma once
 
+#include <cerrno>
+#include <exception>
+#include <utility>
+
 #include <txsync/core/upgrade.hpp>
 
 namespace txsync::detail {
@@ -19,18 +23,39 @@ class untrapped_io {
   bool before_;
 };
 
+/// Whether all open sections only read, under their thread's own lock_shared().
+inline bool wholly_under_shared(const context& self) noexcept {
+  const frame* each = self.top;
+  while (each && each->stance == footing::under_shared) each = each->parent;
+  return each == nullptr;
+}
+
 [[gnu::noinline]] inline void trap_io_in_section(context& self) {
-  // A validated section cannot lose, nor can one that stands alone under a shared lock.
-  const bool runs_once =
-      self.extras.validating || (!self.top->parent && self.top->stance == footing::under_shared);
+  // No conflict can undo a validated section, or one that a shared lock protects.
+  if (self.io_is_untrapped || self.extras.validating || wholly_under_shared(self)) return;
   // In a destructor that a restart is running, another exception would end the program.
-  const bool unwinding = self.pending.target != nullptr && std::uncaught_exceptions() > 0;
-  if (!self.io_is_untrapped && !runs_once && !unwinding) become_exclusive(self, {});
+  if (self.pending.target != nullptr && std::uncaught_exceptions() > 0) return;
+  {
+    // Without exceptions a refusal prints its message, which must not come back here.
+    const untrapped_io printing(self);
+    for (const frame* each = self.top; each && !each->irrevocable; each = each->parent) {
+      refuse_under_shared(*each);
+    }
+  }
+  const int error = errno;  // perror and %m are about to read it
+  become_exclusive(self, {});
+  errno = error;
+}
+
+/// The calling thread's context if it is in a section, and otherwise null.
+[[gnu::always_inline]] inline context* context_in_section() noexcept {
+  context* self = current_context();
+  return self && self->top ? self : nullptr;
 }
 
 /// Makes the calling thread's section exclusive, if it is in one. May restart it.
 [[gnu::always_inline]] inline void trap_io() {
-  if (context* self = current_context(); self && self->top) [[unlikely]] {
+  if (context* self = context_in_section()) [[unlikely]] {
     trap_io_in_section(*self);
   }
 }
