@@ -4,7 +4,8 @@
 // cmake/trap_io.cmake reads the names from the lines below that begin with one of the macros.
 //
 // A restart unwinds through the wrapper and its caller. So nothing that glibc declares nothrow,
-// such as lseek or unlink, may be listed: its callers have no tables to unwind with.
+// such as lseek or unlink, may be listed: its callers have no tables to unwind with. Nor may
+// fseek, which GCC takes for nothrow by its name.
 #include <fcntl.h>
 #include <sys/socket.h>
 #include <sys/types.h>
@@ -195,7 +196,6 @@ TXSYNC_TRAP_STDIO(fopen64, FILE*, (const char* path, const char* mode), (path, m
 TXSYNC_TRAP_STDIO(freopen, FILE*, (const char* path, const char* mode, FILE* file), (path, mode, file))
 TXSYNC_TRAP_STDIO(freopen64, FILE*, (const char* path, const char* mode, FILE* file), (path, mode, file))
 TXSYNC_TRAP_STDIO(fclose, int, (FILE* file), (file))
-TXSYNC_TRAP_STDIO(fseek, int, (FILE* file, long offset, int whence), (file, offset, whence))
 TXSYNC_TRAP_STDIO(fseeko, int, (FILE* file, __off_t offset, int whence), (file, offset, whence))
 TXSYNC_TRAP_STDIO(fseeko64, int, (FILE* file, off64_t offset, int whence), (file, offset, whence))
 TXSYNC_TRAP_STDIO(rewind, void, (FILE* file), (file))

@@ -128,7 +128,6 @@ std::vector<io_call> io_calls() {
       CALL(!fopen("absent", "r") && errno == ENOENT, ""),
       CALL(freopen(io.path, "r", io.file) == io.file, ""),
       CALL(fclose(io.file) == 0 && (io.file = nullptr, true), ""),
-      CALL(fseek(io.file, 1, SEEK_CUR) == 0 && ftell(io.file) == 1, ""),
       CALL(fseeko(io.file, 1, SEEK_CUR) == 0 && ftell(io.file) == 1, ""),
       CALL((rewind(io.file), true), ""),
 #ifndef __USE_EXTERN_INLINES

@@ -1,4 +1,5 @@
 // Makes each call of calls.cpp outside a section, and inside sections that are forced to restart.
+#include <txsync/core/raw_io.hpp>
 #include <txsync/txsync.hpp>
 
 #include <fcntl.h>
@@ -9,6 +10,7 @@
 
 #include <cerrno>
 #include <cstdlib>
+#include <exception>
 #include <filesystem>
 #include <fstream>
 #include <functional>
@@ -16,6 +18,8 @@
 #include <shared_mutex>
 #include <sstream>
 #include <string>
+#include <type_traits>
+#include <vector>
 
 #include "calls.hpp"
 #include "support/locks.hpp"
@@ -98,6 +102,20 @@ void check_outside(const io_call& call) {
   expect(with.output() == call.output, "its output is unchanged outside a section");
 }
 
+// Left alone, a cx_lock without contention is a mutex, and would never restart a section.
+template <txsync::lock_mode Mode>
+struct cx_lock_in : txsync::cx_lock {
+  cx_lock_in() {
+    exclusively([](auto& /*tx*/) {
+      txsync::detail::set_mode(*txsync::detail::current_context()->top->lock, Mode, false);
+    });
+  }
+};
+
+template <class Lock>
+constexpr bool speculates =
+    !std::is_same_v<Lock, txsync::mutex_lock> && !std::is_same_v<Lock, txsync::cx_lock>;
+
 // A holder claims the lock while the first attempt is inside. That attempt cannot become exclusive
 // in place, so the call has to restart it.
 template <class Lock, class... Manner>
@@ -118,7 +136,7 @@ void check_inside(const io_call& call, Manner... manner) {
     return tx.status();
   });
   holder.join();
-  expect(speculated || !readers_overlap<Lock>::value, "the section speculates");
+  expect(speculated == speculates<Lock>, "the section speculates if its lock lets it");
   if (speculated) {
     expect(last.attempt == 2 && last.reason == txsync::restart_reason::exclusive,
            "it restarts the section once");
@@ -131,8 +149,11 @@ template <class Lock>
 void check_lock(const std::vector<io_call>& calls) {
   for (const io_call& call : calls) {
     current_call = call.text;
-    check_inside<Lock>(call);
-    check_inside<Lock>(call, txsync::no_unwind);
+    // A thread that had seen this place do I/O before would take the lock from the start.
+    thread_group([&] {
+      check_inside<Lock>(call);
+      check_inside<Lock>(call, txsync::no_unwind);
+    }).join();
   }
 
   current_call = "printf among conflicts";
@@ -238,6 +259,7 @@ int main() {
   std::string folder = std::filesystem::temp_directory_path() / "txsync-trap-XXXXXX";
   expect(mkdtemp(folder.data()) != nullptr && chdir(folder.c_str()) == 0, "a folder can be made");
 
+  std::set_terminate([] { expect(false, "a restart can unwind its caller"); });
   const std::vector<io_call> calls = io_calls();
   for (const io_call& call : calls) {
     current_call = call.text;
@@ -245,6 +267,8 @@ int main() {
   }
   for_each_lock([&]<class Lock>(std::type_identity<Lock>) { check_lock<Lock>(calls); });
   check_lock<txsync::cx_lock>(calls);
+  check_lock<cx_lock_in<txsync::lock_mode::tml>>(calls);
+  check_lock<cx_lock_in<txsync::lock_mode::htm>>(calls);
   check_what_passes();
   check_errno();
   std::filesystem::remove_all(folder);
