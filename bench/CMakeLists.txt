@@ -11,12 +11,14 @@ include_directories("${CMAKE_CURRENT_SOURCE_DIR}")
 add_library(bench_harness STATIC
   harness/live_run.cpp harness/options.cpp harness/registry.cpp ratios/targets.cpp)
 txsync_configure_target(bench_harness)
+# Linked here, the wrappers are compiled once for all the programs.
+target_link_libraries(bench_harness PRIVATE txsync::trap_io)
 
 # Nothing refers to a subject but its own registration, so an archive would be dropped.
 add_library(bench_subjects OBJECT subjects/txsync_sections.cpp subjects/txsync_holders.cpp
   subjects/txsync_composition.cpp subjects/standard_composition.cpp
   subjects/basic_peers.cpp subjects/abseil.cpp subjects/onetbb.cpp subjects/libitm.cpp
-  ${TXSYNC_BENCH_EXTRA_SOURCES})
+  subjects/metatm.cpp ${TXSYNC_BENCH_EXTRA_SOURCES})
 txsync_configure_target(bench_subjects)
 target_include_directories(bench_subjects SYSTEM PRIVATE ${TXSYNC_BENCH_EXTRA_INCLUDES})
 target_link_libraries(bench_subjects PUBLIC ${TXSYNC_BENCH_EXTRA_LIBRARIES})
@@ -65,7 +67,7 @@ function(add_bench_program name)
 endfunction()
 
 add_bench_program(txsync_ratios ratios/main.cpp ratios/comparison.cpp ratios/floors.cpp
-  ratios/output.cpp ratios/rounds.cpp ratios/summary.cpp)
+  ratios/output.cpp ratios/priorities.cpp ratios/rounds.cpp ratios/summary.cpp)
 
 add_bench_program(txsync_bench google_benchmark.cpp)
 target_link_libraries(txsync_bench PRIVATE benchmark::benchmark)

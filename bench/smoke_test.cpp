@@ -45,6 +45,8 @@ const registration<losing_updates> faulty(faulty_name, side::peer);
 const registration<losing_updates, workload_list<token_ring<stuck_buffers, 1>, orders,
                                                  set_workload<standard_hash_set>>>
     faulty_special(faulty_name, side::peer);
+const registration<losing_updates, workload_list<ranked, only_io>> faulty_metatm(faulty_name,
+                                                                                 side::peer);
 
 // Few keys and many writes, so that a short run has conflicts and rebalancing.
 constexpr settings stressful{.threads = 3, .sleepers = 1, .write_percent = 50, .key_range = 256};

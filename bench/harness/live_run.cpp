@@ -129,8 +129,9 @@ std::uint64_t live_run::operations_so_far() const {
 sample measure(const run_spec& spec, std::chrono::milliseconds length) {
   live_run run(spec);
   static_cast<void>(run.observe(warm_up));
-  const sample seen = run.observe(length);
+  sample seen = run.observe(length);
   run.finish();
+  seen.figures = run.figures();
   return seen;
 }
 

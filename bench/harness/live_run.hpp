@@ -26,6 +26,7 @@ struct run_spec {
 struct sample {
   std::uint64_t operations = 0;
   double seconds = 0;
+  figure_map figures{};  ///< only `measure` fills it
 
   [[nodiscard]] double per_second() const { return static_cast<double>(operations) / seconds; }
 };
@@ -50,6 +51,9 @@ class live_run {
 
   /// Stops the threads and checks the data. Throws `check_failure`.
   void finish();
+
+  /// After `finish`.
+  [[nodiscard]] figure_map figures() const { return trial_->figures(); }
 
  private:
   enum class phase { gathering, working, stopping };

@@ -2,10 +2,14 @@
 
 #include <cstdint>
 #include <functional>
+#include <map>
 #include <stdexcept>
 #include <string>
 
 namespace bench {
+
+/// What a workload has measured besides throughput, by name.
+using figure_map = std::map<std::string, double>;
 
 /// One workload's data under one subject's lock, with both types erased.
 class trial {
@@ -29,6 +33,9 @@ class trial {
 
   /// Once every thread has stopped: throws `check_failure` unless the data fits the operations.
   virtual void check() const = 0;
+
+  /// Once every thread has stopped. They cover the warm-up too.
+  [[nodiscard]] virtual figure_map figures() const = 0;
 };
 
 class check_failure : public std::runtime_error {

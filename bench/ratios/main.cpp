@@ -18,6 +18,8 @@ constexpr const char* usage = R"(Usage:
       txsync against std::mutex and the best peer, a row for each common workload
   txsync_ratios --floors [--filter=TEXT] [TIMING]
       every speed target, with its floor, goal, measured ratio and verdict
+  txsync_ratios --priorities [--threads=N] [TIMING]
+      each contention policy's inversions, restarts and latency for one urgent thread
   txsync_ratios --compare=A,B[,C...] [--workload=W[,X...]] [WORK] [TIMING]
       subject A against each of the others, by default on every workload that all run
   txsync_ratios --run=A --workload=W [--seconds=N] [WORK]
@@ -89,6 +91,13 @@ void floors(options& given) {
   report_floors(timing, filter);
 }
 
+void priorities(options& given) {
+  const unsigned threads = given.number("--threads", {2, thread_bounds.most}).value_or(2);
+  const method timing = read_method(given);
+  given.reject_rest();
+  report_priorities(threads, timing);
+}
+
 void compare(const std::vector<std::string>& names, options& given) {
   const settings how = read_settings(given);
   const method timing = read_method(given);
@@ -132,6 +141,8 @@ void dispatch(int argc, char** argv) {
     list_names(given);
   } else if (given.flag("--floors")) {
     floors(given);
+  } else if (given.flag("--priorities")) {
+    priorities(given);
   } else if (const auto names = given.texts("--compare"); !names.empty()) {
     compare(names, given);
   } else if (const auto name = given.text("--run")) {

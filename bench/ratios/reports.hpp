@@ -14,6 +14,9 @@ void report_summary(const settings& how, const method& timing, const std::string
 /// Each target whose title contains `filter`, with its floor, goal, measured ratio and verdict.
 void report_floors(const method& timing, const std::string& filter);
 
+/// Inversions, restarts and the urgent thread's latency under each contention policy.
+void report_priorities(unsigned threads, const method& timing);
+
 /// The first of `names` against each of the others, on each of `work`.
 void report_comparison(const std::vector<std::string>& names, const std::vector<std::string>& work,
                        const settings& how, const method& timing);

@@ -1,6 +1,7 @@
 #include "ratios/rounds.hpp"
 
 #include <algorithm>
+#include <numeric>
 #include <utility>
 
 namespace bench {
@@ -15,10 +16,14 @@ spread spread_of(std::vector<double> values) {
 }  // namespace
 
 rounds::rounds(const std::vector<run_spec>& contenders, const method& timing)
-    : throughputs_(contenders.size()) {
+    : throughputs_(contenders.size()), figures_(contenders.size()) {
   for (unsigned round = 0; round < timing.pairs; ++round) {
     for (std::size_t turn = 0; turn < contenders.size(); ++turn) {
-      throughputs_[turn].push_back(measure(contenders[turn], timing.run_length).per_second());
+      const sample seen = measure(contenders[turn], timing.run_length);
+      throughputs_[turn].push_back(seen.per_second());
+      for (const auto& [name, value] : seen.figures) {
+        figures_[turn][name].push_back(value);
+      }
     }
   }
 }
@@ -33,6 +38,15 @@ spread rounds::ratio(std::size_t ours, std::size_t rival) const {
     ratios[round] /= throughputs_[rival][round];
   }
   return spread_of(std::move(ratios));
+}
+
+spread rounds::figure(std::size_t contender, const std::string& name) const {
+  return spread_of(figures_[contender].at(name));
+}
+
+double rounds::total(std::size_t contender, const std::string& name) const {
+  const std::vector<double>& values = figures_[contender].at(name);
+  return std::accumulate(values.begin(), values.end(), 0.0);
 }
 
 std::size_t rounds::hardest_rival(std::size_t ours, std::size_t first_rival) const {

@@ -2,6 +2,8 @@
 
 #include <chrono>
 #include <cstddef>
+#include <map>
+#include <string>
 #include <vector>
 
 #include "harness/live_run.hpp"
@@ -31,12 +33,18 @@ class rounds {
   [[nodiscard]] spread throughput(std::size_t contender) const;
   [[nodiscard]] spread ratio(std::size_t ours, std::size_t rival) const;
 
+  /// One of the workload's own figures, over the rounds and summed.
+  [[nodiscard]] spread figure(std::size_t contender, const std::string& name) const;
+  [[nodiscard]] double total(std::size_t contender, const std::string& name) const;
+
   /// Of the contenders from `first_rival` on, the one against which `ours` has the lowest ratio.
   [[nodiscard]] std::size_t hardest_rival(std::size_t ours, std::size_t first_rival) const;
 
  private:
   /// Operations a second, by contender and then by round.
   std::vector<std::vector<double>> throughputs_;
+  /// By contender, by name and then by round.
+  std::vector<std::map<std::string, std::vector<double>>> figures_;
 };
 
 }  // namespace bench

@@ -5,6 +5,7 @@
 //     write(body)    runs `body(handle)` atomically and returns its result
 //     read(body)     the same, for a body that only loads
 //     thread_scope   optional: a type of which each thread holds one object while it takes part
+//     urgency        optional: a type whose object raises its thread's priority while it lives
 //
 // The handle has the members of `plain_handle`. One object at namespace scope registers a subject:
 //
@@ -63,17 +64,27 @@ class trial_of final : public trial {
     }
   }
 
-  void check() const override {
-    std::vector<worker> workers;
-    workers.reserve(slots_.size());
-    for (const slot& each : slots_) {
-      workers.push_back(each.state);
+  void check() const override { workload_.check(workers()); }
+
+  [[nodiscard]] figure_map figures() const override {
+    if constexpr (requires { &Workload::figures; }) {
+      return workload_.figures(workers());
+    } else {
+      return {};
     }
-    workload_.check(workers);
   }
 
  private:
   using worker = typename Workload::worker;
+
+  [[nodiscard]] std::vector<worker> workers() const {
+    std::vector<worker> all;
+    all.reserve(slots_.size());
+    for (const slot& each : slots_) {
+      all.push_back(each.state);
+    }
+    return all;
+  }
 
   static constexpr bool waits = requires(Workload & work, Subject& subject) { work.stop(subject); };
 

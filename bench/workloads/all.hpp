@@ -5,10 +5,12 @@
 #include "workloads/counter.hpp"
 #include "workloads/hash_set.hpp"
 #include "workloads/orders.hpp"
+#include "workloads/ranked.hpp"
 #include "workloads/red_black_tree.hpp"
 #include "workloads/set_workload.hpp"
 #include "workloads/sorted_list.hpp"
 #include "workloads/token_ring.hpp"
+#include "workloads/with_io.hpp"
 
 namespace bench {
 
@@ -23,6 +25,7 @@ struct workload_list {};
 ///     step(subject, worker)  one operation: one call of `subject.read` or `subject.write`
 ///     check(workers)         throws `check_failure` unless the data fits what the workers did
 ///     stop(subject)          only if `step` waits for other threads: makes it return for good
+///     figures(workers)       optional: what it has measured besides throughput
 ///
 /// A body may run more than once, so `step` draws random numbers before it and counts after it.
 /// Shared fields are whole words, so that word-based peers can run the same code.
@@ -31,6 +34,7 @@ using common_workloads =
 
 /// The workloads that need more of a subject, and so run only where they are registered by name.
 using special_workloads =
-    workload_list<token_ring_info<1>, token_ring_info<16>, orders, hash_set_info>;
+    workload_list<token_ring_info<1>, token_ring_info<16>, orders, hash_set_info, ranked,
+                  busy_io<0>, busy_io<1>, busy_io<5>, busy_io<100>, only_io>;
 
 }  // namespace bench

@@ -19,6 +19,11 @@ set_tests_properties(package/find_package PROPERTIES FIXTURES_REQUIRED installed
 
 add_package_test(add_subdirectory ${expect_export})
 
+if(TARGET txsync::trap_io)
+  add_package_test(trap_io)
+  set_tests_properties(package/trap_io PROPERTIES FIXTURES_REQUIRED installed)
+endif()
+
 if(txsync_simulates)
   add_package_test(sim "-Dboost_dir=${Boost_DIR}")
   set_tests_properties(package/sim PROPERTIES FIXTURES_REQUIRED installed)

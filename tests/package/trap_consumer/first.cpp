@@ -1,0 +1,3 @@
+#include <cstdio>
+
+[[gnu::visibility("default")]] void print_first() { std::puts("first"); }

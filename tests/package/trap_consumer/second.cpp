@@ -1,0 +1,3 @@
+#include <iostream>
+
+void print_second() { std::cout << "second" << std::endl; }
