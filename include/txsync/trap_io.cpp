@@ -51,6 +51,11 @@ using manipulator = std::ostream&(std::ostream&);
 
 }  // namespace
 
+// The stream wrappers have C linkage only so that their names are not mangled again.
+#ifdef __clang__
+#pragma clang diagnostic ignored "-Wreturn-type-c-linkage"
+#endif
+
 // The linker dictates the names, and the macros' arguments are types and parameter lists.
 // NOLINTBEGIN(readability-identifier-naming, bugprone-macro-parentheses)
 
@@ -99,14 +104,14 @@ using manipulator = std::ostream&(std::ostream&);
 
 // A function of libstdc++, by its mangled name. A member takes its object as the first argument.
 #define TXSYNC_TRAP_STREAM(name, parameters, arguments) \
-  extern "C" std::ostream* __real_##name parameters;    \
-  TXSYNC_WRAPPER(name, std::ostream*, parameters) {     \
-    trap_stream(*out);                                  \
+  extern "C" std::ostream& __real_##name parameters;    \
+  TXSYNC_WRAPPER(name, std::ostream&, parameters) {     \
+    trap_stream(out);                                   \
     return __real_##name arguments;                     \
   }
 
 #define TXSYNC_TRAP_INSERT(name, type) \
-  TXSYNC_TRAP_STREAM(name, (std::ostream * out, type value), (out, value))
+  TXSYNC_TRAP_STREAM(name, (std::ostream & out, type value), (out, value))
 
 // clang-format off
 TXSYNC_TRAP(write, ssize_t, (int fd, const void* data, size_t size), (fd, data, size))
@@ -251,18 +256,18 @@ TXSYNC_TRAP_INSERT(_ZStlsIcSt11char_traitsIcESaIcEERSt13basic_ostreamIT_T0_ES7_R
 TXSYNC_TRAP_INSERT(_ZNSo3putEc, char)
 
 // flush, std::flush, std::endl and std::ends.
-TXSYNC_TRAP_STREAM(_ZNSo5flushEv, (std::ostream* out), (out))
-TXSYNC_TRAP_STREAM(_ZSt5flushIcSt11char_traitsIcEERSt13basic_ostreamIT_T0_ES6_, (std::ostream* out), (out))
-TXSYNC_TRAP_STREAM(_ZSt4endlIcSt11char_traitsIcEERSt13basic_ostreamIT_T0_ES6_, (std::ostream* out), (out))
-TXSYNC_TRAP_STREAM(_ZSt4endsIcSt11char_traitsIcEERSt13basic_ostreamIT_T0_ES6_, (std::ostream* out), (out))
+TXSYNC_TRAP_STREAM(_ZNSo5flushEv, (std::ostream& out), (out))
+TXSYNC_TRAP_STREAM(_ZSt5flushIcSt11char_traitsIcEERSt13basic_ostreamIT_T0_ES6_, (std::ostream& out), (out))
+TXSYNC_TRAP_STREAM(_ZSt4endlIcSt11char_traitsIcEERSt13basic_ostreamIT_T0_ES6_, (std::ostream& out), (out))
+TXSYNC_TRAP_STREAM(_ZSt4endsIcSt11char_traitsIcEERSt13basic_ostreamIT_T0_ES6_, (std::ostream& out), (out))
 
 // write, and what inserts strings. Their names spell out std::streamsize.
 #ifdef __LP64__
-TXSYNC_TRAP_STREAM(_ZNSo5writeEPKcl, (std::ostream* out, const char* text, long size), (out, text, size))
-TXSYNC_TRAP_STREAM(_ZSt16__ostream_insertIcSt11char_traitsIcEERSt13basic_ostreamIT_T0_ES6_PKS3_l, (std::ostream* out, const char* text, long size), (out, text, size))
+TXSYNC_TRAP_STREAM(_ZNSo5writeEPKcl, (std::ostream& out, const char* text, long size), (out, text, size))
+TXSYNC_TRAP_STREAM(_ZSt16__ostream_insertIcSt11char_traitsIcEERSt13basic_ostreamIT_T0_ES6_PKS3_l, (std::ostream& out, const char* text, long size), (out, text, size))
 #else
-TXSYNC_TRAP_STREAM(_ZNSo5writeEPKci, (std::ostream* out, const char* text, int size), (out, text, size))
-TXSYNC_TRAP_STREAM(_ZSt16__ostream_insertIcSt11char_traitsIcEERSt13basic_ostreamIT_T0_ES6_PKS3_i, (std::ostream* out, const char* text, int size), (out, text, size))
+TXSYNC_TRAP_STREAM(_ZNSo5writeEPKci, (std::ostream& out, const char* text, int size), (out, text, size))
+TXSYNC_TRAP_STREAM(_ZSt16__ostream_insertIcSt11char_traitsIcEERSt13basic_ostreamIT_T0_ES6_PKS3_i, (std::ostream& out, const char* text, int size), (out, text, size))
 #endif
 #endif
 // clang-format on

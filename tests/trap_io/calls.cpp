@@ -114,7 +114,7 @@ std::vector<io_call> io_calls() {
       CALL(puts(s.text) >= 0, "ab\n"),
       CALL(fflush(io.file) == 0, ""),
       CALL(fflush_unlocked(io.file) == 0, ""),
-      CALL((errno = EDOM, perror("a"), true), "a: Numerical argument out of domain\n"),
+      CALL((errno = EDOM, perror("a"), true), "a: Numerical argument out of domain\n", medium::file_as_stderr),
       CALL(fread(s.text, 1, io.two, io.file) == 2 && s.got(), ""),
       CALL(fread_unlocked(s.text, 1, io.two, io.file) == 2 && s.got(), ""),
       CALL(fgets(s.text, static_cast<int>(io.two) + 1, io.file) && s.got(), ""),
@@ -161,8 +161,8 @@ std::vector<io_call> io_calls() {
 
 #ifdef __GLIBCXX__
       CALL((std::cout << "ab").good(), "ab"),
-      CALL((std::cerr << 'a').good(), "a"),
-      CALL((std::clog << std::string("ab")).good(), "ab"),
+      CALL((std::cerr << 'a').good(), "a", medium::file_as_stderr),
+      CALL((std::clog << std::string("ab")).good(), "ab", medium::file_as_stderr),
       CALL((std::cout << std::string_view("ab")).good(), "ab"),
       CALL((std::cout << true).good(), "1"),
       CALL((std::cout << short{-1}).good(), "-1"),

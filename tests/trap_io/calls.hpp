@@ -22,7 +22,7 @@ struct channel {
 
 inline constexpr std::string_view input = "42\n..";
 
-enum class medium { file, socket };
+enum class medium { file, file_as_stderr, socket };
 
 struct io_call {
   const char* text;

@@ -28,7 +28,7 @@
 namespace txsync_test {
 namespace {
 
-// The calls take over the standard streams, so failures go to a copy of standard error.
+// Some calls take over standard error, so failures go to a copy of it.
 const int report = dup(STDERR_FILENO);
 const char* current_call = "";
 
@@ -66,7 +66,9 @@ class fixture {
     expect(write(source, input.data(), input.size()) > 0, "the input is written");
     lseek(io.fd, 0, SEEK_SET);
     __fpurge(stdin);
-    for (const int standard : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) dup2(io.fd, standard);
+    dup2(io.fd, STDIN_FILENO);
+    dup2(io.fd, STDOUT_FILENO);
+    if (over == medium::file_as_stderr) dup2(io.fd, STDERR_FILENO);
   }
   fixture(const fixture&) = delete;
   fixture& operator=(const fixture&) = delete;
