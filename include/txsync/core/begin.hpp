@@ -136,7 +136,7 @@ inline void enter_inner(frame& section, source_site where) {
     take_inner_lock(self, *section.lock, *section.policy, where);
   } else {
     self.extras.in_place = true;
-    if (borrow(self, *section.lock)) self.extras.borrows = true;
+    borrow(self, *section.lock);
   }
 }
 
@@ -165,9 +165,10 @@ inline void follow_habits(context& self, frame& section, source_site where) noex
     self.owns_lock = true;
   }
   self.extras.in_place = in_place;
-  self.extras.borrows = in_place && borrow(self, *section.lock);
+  self.extras.borrows = may_borrow(self);
+  if (in_place) borrow(self, *section.lock);
   self.extras.tracks_loads = section.has_past && section.past().track_loads;
-  if (in_place || self.extras.tracks_loads) self.gate |= gate::chores;
+  if (in_place || self.extras.borrows || self.extras.tracks_loads) self.gate |= gate::chores;
   open_outermost(self, section);
 }
 
@@ -186,7 +187,7 @@ inline void follow_habits(context& self, frame& section, source_site where) noex
     section.past().take_lock = true;
     begin(section, where);
   }
-  clear_way(self, *section.lock);
+  clear_way(self, *section.lock, true);
   section.purpose = role::exclusive;
   section.irrevocable = true;
   self.gate |= gate::chores;

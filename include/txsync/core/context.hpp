@@ -45,7 +45,9 @@ struct attempt_extras {
   bool validating = false;
   bool ignores_summons = false;  // since xvalidate, until it next has to wait
   bool lends = false;            // it is suspended, and a later section has used its lock in place
-  bool borrows = false;          // it is in a lock that a suspended section owns
+  bool borrows = false;          // a suspended section may lend it a lock, so accesses are checked
+  bool undone = false;           // it was rolled back while suspended
+  bool has_let_go = false;       // and holds nothing, though its sections are still open
   nanos wake_at = forever;       // the earliest deadline of its timed retries
   wake_source* wake_sources = nullptr;
 };

@@ -8,19 +8,20 @@
 namespace txsync::detail {
 
 /// Inside a body, a lock call first makes the section exclusive. True if that is all it needs.
-inline bool section_covers(context& self, const lock_word& lock) {
-  prepare_to_reenter(self, lock);
-  clear_way(self, lock);
-  if (!self.top) return borrow(self, lock);
+inline bool section_covers(context& self, const lock_word& lock, bool writes) {
   if (std::exchange(self.recounting, false)) return true;
+  prepare_to_reenter(self, lock);
+  clear_way(self, lock, writes);
+  if (!self.top) return is_lent(self, lock);
   if (own_allocation::under_way() && !self.is_in(lock)) return false;
   become_exclusive(self, {});
-  return self.is_in(lock) || borrow(self, lock);
+  return self.is_in(lock) || is_lent(self, lock);
 }
 
 [[gnu::noinline]] inline bool lock_slowly(lock_word& lock, const rules& policy, nanos deadline) {
   context& self = this_context();
-  return section_covers(self, lock) || take_alone(lock, self.tag, policy, {.deadline = deadline});
+  return section_covers(self, lock, true) ||
+         take_alone(lock, self.tag, policy, {.deadline = deadline});
 }
 
 [[gnu::always_inline]] inline void lock_exclusive(lock_word& lock, const rules& policy) {
@@ -33,7 +34,7 @@ inline bool section_covers(context& self, const lock_word& lock) {
 
 /// Whether an unlock call has nothing to do, since a section holds the lock.
 inline bool only_counts(context& self, const lock_word& lock) noexcept {
-  const bool covered = self.is_in(lock) || borrow(self, lock);
+  const bool covered = self.is_in(lock) || is_lent(self, lock);
   if (covered) ++self.counted_unlocks;
   return covered;
 }
@@ -64,7 +65,7 @@ inline bool only_counts(context& self, const lock_word& lock) noexcept {
 [[gnu::noinline]] inline bool lock_shared_slowly(lock_word& lock, const rules& policy,
                                                  nanos deadline) {
   context& self = this_context();
-  if (section_covers(self, lock)) return true;
+  if (section_covers(self, lock, false)) return true;
   if (seat* held = shared_seat(self, lock)) {
     // Queueing behind a writer that waits for this very thread would never end.
     ++held->extra_holds;

@@ -30,6 +30,7 @@ inline void free_inner_locks(context& self, std::size_t mark) noexcept {
 /// Undoes a suspended attempt. If it speculates it also lets go of everything; an owner keeps its
 /// locks, since its handles check nothing.
 inline void roll_back_suspended(context& victim, const void* place) noexcept {
+  if (std::exchange(victim.extras.undone, true)) return;
   frame& outermost = *victim.outermost;
   history& past = outermost.past();
   past.take_lock = past.track_loads = true;
@@ -44,6 +45,7 @@ inline void roll_back_suspended(context& victim, const void* place) noexcept {
   free_inner_locks(victim, 0);
   victim.inner_locks.clear();
   stop_speculating(victim);
+  victim.extras.has_let_go = true;
 }
 
 /// Calls `visit` on each context that the thread has suspended with a section open.
@@ -62,15 +64,36 @@ inline void stand_aside(const context& self, const lock_word& lock,
   });
 }
 
+inline bool has_alone(const context& suspended, const lock_word& lock) noexcept {
+  return !suspended.extras.has_let_go && suspended.is_in(lock) && owned_by(lock, suspended.tag);
+}
+
 /// Whether a suspended section owns `lock`, which the thread then uses in place.
-inline bool borrow(const context& self, const lock_word& lock) noexcept {
+inline bool is_lent(const context& self, const lock_word& lock) noexcept {
   bool lent = false;
-  for_each_suspended(self, [&](context& each) {
-    if (!each.is_in(lock) || !owned_by(lock, self.tag)) return;
-    each.gate |= gate::chores;
-    lent = each.extras.lends = true;
-  });
+  for_each_suspended(self, [&](context& each) { lent = lent || has_alone(each, lock); });
   return lent;
+}
+
+/// Whether a suspended attempt knows all that it has touched, and has no stripes to protect it.
+inline bool can_lend(const context& suspended) noexcept {
+  return !suspended.speculating && suspended.extras.tracks_loads;
+}
+
+/// Asked when an attempt begins, since its first handle serves for the locks that it enters later.
+inline bool may_borrow(const context& self) noexcept {
+  bool found = false;
+  for_each_suspended(self, [&](context& each) { found = found || can_lend(each); });
+  return found;
+}
+
+/// For a section that enters `lock` in place. The loan lasts until xpop.
+inline void borrow(const context& self, const lock_word& lock) noexcept {
+  for_each_suspended(self, [&](context& each) {
+    if (!has_alone(each, lock)) return;
+    each.gate |= gate::chores;
+    each.extras.lends = true;
+  });
 }
 
 /// Before the thread enters `lock` in any way. Throws usage_error if a suspended section forbids
@@ -90,8 +113,7 @@ inline void prepare_to_reenter(const context& self, const lock_word& lock) {
           "exclusive, so it cannot be rolled back to make way. Use the lock after xpop()");
     }
     const bool can_run_beside = outer.speculating && outer.outermost->lock == &lock;
-    const bool can_lend = !outer.speculating && outer.extras.tracks_loads;
-    if (!can_run_beside && !can_lend) roll_back_suspended(outer, nullptr);
+    if (!can_run_beside && !can_lend(outer)) roll_back_suspended(outer, nullptr);
   }
 }
 
@@ -114,10 +136,20 @@ inline void check_against_lenders(const context& self, access wanted, bool store
   });
 }
 
-/// Before the thread takes `lock` alone, and may then touch any of its data plainly.
-inline void clear_way(const context& self, const lock_word& lock) noexcept {
+/// Before a section that may have borrowed a lock goes on with plain accesses.
+inline void roll_back_lenders(const context& self) noexcept {
+  if (!self.extras.borrows) return;
+  for_each_suspended(self, [](context& each) {
+    if (each.extras.lends) roll_back_suspended(each, nullptr);
+  });
+}
+
+/// Before the thread holds `lock`, and may then read any of its data plainly, or also write it.
+inline void clear_way(const context& self, const lock_word& lock, bool writes) noexcept {
   for_each_suspended(self, [&](context& each) {
-    if (each.is_in(lock)) roll_back_suspended(each, nullptr);
+    if (each.is_in(lock) && (writes || each.speculating || each.undo.size() != 0)) {
+      roll_back_suspended(each, nullptr);
+    }
   });
 }
 

@@ -38,7 +38,8 @@ inline void refuse_under_shared(const frame& section) {
 /// When this returns, the open sections hold their locks alone and will commit.
 [[gnu::noinline]] inline void become_exclusive(context& self, source_site where) {
   refuse_while_validating(self);
-  if (self.top->irrevocable) return;
+  // A section that is exclusive already may have borrowed a lock since.
+  if (self.top->irrevocable) return roll_back_lenders(self);
   resume_restart(self);
   for (frame* each = self.top; each && !each->irrevocable; each = each->parent) {
     refuse_under_shared(*each);
@@ -46,11 +47,7 @@ inline void refuse_under_shared(const frame& section) {
   if (self.speculating && !try_upgrade(self)) {
     restart_as_owner(self, restart_reason::exclusive, where);
   }
-  if (self.extras.borrows) {
-    for_each_suspended(self, [](context& each) {
-      if (each.extras.lends) roll_back_suspended(each, nullptr);
-    });
-  }
+  roll_back_lenders(self);
   self.gate |= gate::chores;
   for (frame* each = self.top; each && !each->irrevocable; each = each->parent) {
     each->irrevocable = true;

@@ -51,6 +51,7 @@ inline void pop_context(source_site where) {
   delete inner.pushed;
   context& self = this_context();
   if (!self.top) return;
+  self.extras.lends = false;
   resume_restart(self);
   if (self.speculating) heed_summons(self, where);
 }
