@@ -58,9 +58,10 @@ class adaptive_engine {
                                                 source_site where) {
     context& self = *section.owner;
     lock_word& lock = *section.lock;
-    // A switch waits for the lock, which a thread that is in any section, or holds it, must not.
+    // A switch waits for the lock, which a thread must not that holds it, or is in any section,
+    // even a suspended one.
     if ((self.gate != 0 || word::held(seen)) &&
-        (self.top || footing_in(self, lock) != footing::own)) [[unlikely]] {
+        (self.top || self.suspender || footing_in(self, lock) != footing::own)) [[unlikely]] {
       return detail::begin(section, where);
     }
     if (tuner::before_section(self, describe(lock), seen)) seen = lock.word.load(relaxed);

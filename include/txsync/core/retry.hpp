@@ -236,6 +236,7 @@ inline std::uint64_t attempt_name(const context& self) noexcept {
   notified.set();
   close_committed(section);
   run_handlers(self, true);
+  stand_aside(self, *section.lock);
   notified.sleep();
   section.past().lost_patience = 0;
 }
