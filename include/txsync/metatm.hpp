@@ -168,7 +168,8 @@ bool xcas(T& place, const std::type_identity_t<T>& expected, const std::type_ide
   });
 }
 
-/// Sleeps until `place` holds `value`. Throws usage_error in an exclusive section that would wait.
+/// Sleeps until `place` holds `value`. A transaction keeps its work meanwhile if that holds nobody
+/// up, and otherwise retries. Throws usage_error where retry() does.
 template <std::equality_comparable T>
 void xwait(const T& place, const std::type_identity_t<T>& value,
            source_site where = source_site::current()) {

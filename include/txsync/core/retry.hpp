@@ -128,6 +128,7 @@ class watch_set {
   }
 
   void sleep() noexcept { bell_.park(deadline_); }
+  void sleep_until(nanos moment) noexcept { bell_.park(moment); }
 
  private:
   static constexpr std::size_t few = 6;

@@ -85,28 +85,39 @@ bool test_place(any_handle& tx, const T& place, const T& value, source_site wher
   return false;
 }
 
-/// Waits until `place` holds `value`, and then has it in the read set. A section that others can
-/// store beside sleeps where it is; any other must retry, or nobody could change the place.
+/// Whether the attempt has work that a retry would lose, and can sleep while others store.
+inline bool can_wait_in_place(const context& self) noexcept {
+  return self.speculating && self.claims.size() != 0 && !self.top->parent && !self.suspender &&
+         self.inner_locks.size() == 0 && !self.extras.tracks_loads &&
+         self.extras.wake_at == forever && !self.extras.wake_sources;
+}
+
+/// Waits until `place` holds `value`, and then has it in the read set.
+///
+/// An attempt keeps its work only while nobody waits for it: whoever does, having lost a conflict
+/// or being unable to evict it, may be the one who would change the place. They ring no bell, so
+/// the sleeper looks for them now and then.
 template <class T>
 void wait_for_value(any_handle& tx, const T& place, const T& value, source_site where) {
+  constexpr nanos first_nap = 100'000;
+  constexpr nanos longest_nap = 10'000'000;
   context& self = *section_of(tx).owner;
-  for (;;) {
-    const bool may_stay = self.speculating && self.mode->stores_side_by_side &&
-                          self.outermost->policy->grace != forever &&
-                          self.inner_locks.size() == 0 && !self.suspender;
-    if (!may_stay) {
-      if (tx.view(place, where) == value) return;
-      tx.retry(where);
-    }
-    // Any restart comes here, before there is a watch_set for its jump to skip.
+  for (nanos nap = first_nap;; nap = std::min(2 * nap, longest_nap)) {
+    const bool may_stay = can_wait_in_place(self);
+    // Any restart comes before there is a watch_set for its jump to skip.
     const std::size_t mark = self.claims.size();
     if (tx.view(place, where) == value) return;
-    if (!self.speculating) continue;
-    watch_set changed(self.speculating->bell);
+    if (!may_stay || !self.speculating) tx.retry(where);
+    seat& own = *self.speculating;
+    if (nap > first_nap && own.watchers.any()) tx.retry(where);
+    self.extras.ignores_summons = false;
+    heed_summons(self, where);
+
+    watch_set changed(own.bell);
     access watched = access_to(place);
     changed.set(self, &watched, &watched + 1);
     release_claims_early(self, mark);
-    if (!wait_limit{.summons = &self.speculating->presence}.summoned()) changed.sleep();
+    changed.sleep_until(platform::now() + nap);
   }
 }
 
