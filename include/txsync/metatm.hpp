@@ -48,7 +48,9 @@ void cx_end(basic_cx_lock<Backend>& lock, source_site where = source_site::curre
       "thread and body";
   detail::context& self = detail::this_context();
   const detail::lock_word& word = detail::word_of(lock);
-  if (!self.is_in(word) && !detail::owned_by(word, self.tag)) detail::misuse(unpaired);
+  if (!self.is_in(word) && !detail::owned_by(word, self.tag) && !detail::shared_seat(self, word)) {
+    detail::misuse(unpaired);
+  }
   detail::end_unscoped(unpaired, where);
 }
 

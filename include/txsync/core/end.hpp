@@ -1,6 +1,7 @@
 // Ending a section: commit, rollback, and letting go of its locks.
 #pragma once
 
+#include <txsync/core/suspension.hpp>
 #include <txsync/core/upgrade.hpp>
 #include <txsync/core/watch_table.hpp>
 
@@ -162,6 +163,7 @@ inline void abandon(frame& section, source_site where) {
 /// the body made of the restart's own exception; otherwise the section has ended.
 [[gnu::noinline]] inline bool absorb_exception(frame& section, source_site where) {
   context& self = *section.owner;
+  drop_pushed(self);
   if (self.pending.target) {
     if (!handling_cancellation()) return true;
     self.pending = {};
@@ -174,6 +176,9 @@ inline void abandon(frame& section, source_site where) {
 /// that it will access. If a handler throws, the section has ended.
 inline void validate(frame& section, source_site where) {
   const auto check_and_call_handlers = [&] {
+    if (drop_pushed(*section.owner)) {
+      misuse("txsync: a body ended with an xpush() still open. Call xpop() in the body");
+    }
     if (section.flat_depth != 0) {
       misuse(
           "txsync: a body ended with an xbegin() or cx_optimistic() still open. End it in the "

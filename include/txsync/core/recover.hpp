@@ -159,6 +159,7 @@ inline void restart_outermost(frame& section, const restart_request& request) {
 /// is to restart, leaves the parent's body instead.
 [[gnu::noinline]] inline bool recover(frame& section, source_site where) {
   context& self = *section.owner;
+  drop_pushed(self);
   if (self.pending.where.line() == 0) self.pending.where = where;
   const restart_request request = self.pending;
   status& last = section.past().last;

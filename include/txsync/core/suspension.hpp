@@ -25,4 +25,16 @@ class suspension {
   context inner_;
 };
 
+/// For a body of `self` that has been left: ends what xpush began in it and xpop did not end.
+/// Returns whether there was any.
+inline bool drop_pushed(context& self) noexcept {
+  bool dropped = false;
+  while (current_context() != &self && current_context()->pushed && !current_context()->top) {
+    delete current_context()->pushed;
+    self.extras.lends = false;
+    dropped = true;
+  }
+  return dropped;
+}
+
 }  // namespace txsync::detail

@@ -38,6 +38,7 @@ inline std::uint64_t identity_of(frame& outermost) noexcept {
 inline void push_context() {
   context& self = this_context();
   refuse_while_validating(self);
+  if (self.top) self.gate |= gate::chores;  // so that its end checks for the xpop
   auto* pushed = new suspension(self);
   this_context().pushed = pushed;
 }
