@@ -115,7 +115,9 @@ class conflict {
   /// Judges each rival again, since it may be in another section by now.
   void doom_all(kind blockers) const noexcept {
     find_rival(blockers, [&](seat& each) {
-      if ((each.presence.load(relaxed) & presence::doomed) == 0 && beats(each)) {
+      if ((each.presence.load(relaxed) & presence::doomed) != 0) return false;
+      const list_guard guard(each.verdict);
+      if (beats(each)) {
         each.wanted.store(demand_for(stripe_, to_write_), relaxed);
         each.wanted_place.store(place_, relaxed);
         each.summon(&lock_, presence::doomed);

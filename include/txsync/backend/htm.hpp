@@ -64,7 +64,7 @@ class htm_machine {
     if (birth == forever && !ages_lazily<Contention>) birth = platform::now();
     own.birth.store(birth, relaxed);
     own.earlier_work.store(earlier_work, relaxed);
-    own.priority.store(ignores_priority<Contention> ? 0 : current_priority(), relaxed);
+    own.set_priority(ignores_priority<Contention> ? 0 : current_priority());
     return birth;
   }
 

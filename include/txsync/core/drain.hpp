@@ -52,9 +52,12 @@ inline seat* occupant(lock_word& lock, occupants who) noexcept {
 inline void evict_sections(lock_word& lock, const rules& policy, occupants who) noexcept {
   const int own_priority = policy.priority ? policy.priority() : 0;
   seats().find(lock.visitors.load(seq_cst), [&](seat& each) {
-    if (&each != who.except && who.include(each.presence.load(seq_cst), lock) &&
-        (!policy.priority || each.priority.load(relaxed) <= own_priority)) {
+    if (&each == who.except || !who.include(each.presence.load(seq_cst), lock)) return false;
+    if (!policy.priority) {
       each.summon(&lock, presence::evicted);
+    } else if (each.priority.load(relaxed) <= own_priority) {
+      const list_guard guard(each.verdict);
+      if (each.priority.load(relaxed) <= own_priority) each.summon(&lock, presence::evicted);
     }
     return false;
   });

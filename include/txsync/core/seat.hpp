@@ -58,6 +58,7 @@ struct alignas(cache_line) seat {
   atomic<const void*> wanted_place{nullptr};
   atomic<bool> stalled{false};      // asleep as the loser of a conflict, still holding stripes
   atomic<std::uint32_t> wanted{0};  // what the rival that doomed it asked for
+  list_mutex verdict;               // held from judging the occupant to summoning it
   parker bell;
   unsigned extra_holds = 0;  // lock_shared() calls beyond the first
 
@@ -71,6 +72,20 @@ struct alignas(cache_line) seat {
 
   [[nodiscard]] bool taken() const noexcept { return presence.load(relaxed) > presence::flags; }
   void notify_watchers() noexcept { watchers.notify(this); }
+
+  /// For the occupant. A rise waits for verdicts under way, so that no summons that was meant for a
+  /// less urgent section reaches the next one.
+  [[gnu::always_inline]] void set_priority(std::int64_t value) noexcept {
+    if (value > priority.load(relaxed)) [[unlikely]] {
+      return raise_priority(value);
+    }
+    priority.store(value, relaxed);
+  }
+
+  [[gnu::noinline]] void raise_priority(std::int64_t value) noexcept {
+    const list_guard guard(verdict);
+    priority.store(value, relaxed);
+  }
 
   /// Asks the occupant to give up, if it is a section in `lock`.
   void summon(const void* lock, std::uint64_t bit) noexcept {

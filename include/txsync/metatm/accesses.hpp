@@ -70,7 +70,7 @@ auto outside_transaction(source_site where, const Body& body) {
       [&](any_handle& tx) {
         context& self = *section_of(tx).owner;
         // The next section in this seat sets its own priority.
-        if (self.speculating) self.speculating->priority.store(seat::always_wins, relaxed);
+        if (self.speculating) self.speculating->set_priority(seat::always_wins);
         return body(tx);
       },
       where);
