@@ -42,6 +42,7 @@ inline void roll_back_suspended(context& victim, const void* place) noexcept {
   victim.loads.clear();
   for (frame* each = victim.top; each->parent; each = each->parent) each->inner_marks = {};
   if (!victim.speculating) return;
+  past.last_sizes = victim.sizes();
   free_inner_locks(victim, 0);
   victim.inner_locks.clear();
   stop_speculating(victim);

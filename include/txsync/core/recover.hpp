@@ -132,11 +132,10 @@ inline void watch_for_release(lock_word& lock, std::optional<alarm>& released) n
 inline void restart_outermost(frame& section, const restart_request& request) {
   context& self = *section.owner;
   history& past = section.past();
-  past.last_sizes = self.sizes();
   past.earlier_work += past.last_sizes.read + past.last_sizes.written;
-  past.contested = request.place;
-  if (request.reason == restart_reason::conflict && ++past.losses >= most_losses)
+  if (request.reason == restart_reason::conflict && ++past.losses >= most_losses) {
     past.take_lock = true;
+  }
 
   std::optional<alarm> released;
   if (request.blocked_on) watch_for_release(*request.blocked_on, released);
@@ -178,6 +177,8 @@ inline void restart_outermost(frame& section, const restart_request& request) {
     close_undone(section);
     return false;
   }
+  section.past().contested = request.place;
+  if (!self.extras.has_let_go) section.past().last_sizes = self.sizes();
   if (request.condition) {
     commit_and_wait(section, request.condition, where);
   } else if (request.reason == restart_reason::retry) {
