@@ -70,8 +70,9 @@ class unscoped_loan {
   context_extension* own_;
 };
 
-/// After setjmp has returned, for the first time or because of a restart.
-inline status land_unscoped(bool restarted) {
+/// After setjmp has returned, for the first time or because of a restart. Not inlined: rollback
+/// may write to dead places in the caller's frame, whose memory these locals could otherwise share.
+[[gnu::noinline]] inline status land_unscoped(bool restarted) {
   context& self = this_context();
   if (restarted) {
     unscoped_state& state = unscoped_of(self);
@@ -103,7 +104,7 @@ template <class Backend>
 [[gnu::always_inline]] inline std::jmp_buf& begin_optimistic(
     basic_cx_lock<Backend>& lock, source_site where = source_site::current()) {
   return begin_unscoped(word_of(lock), engine_of<Backend>::policy, engine_of<Backend>::begin,
-                        platform::stack_pointer(), where);
+                        platform::boundary_below_caller(), where);
 }
 
 }  // namespace txsync::detail

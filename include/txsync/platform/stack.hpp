@@ -69,4 +69,14 @@ template <class Function>
   return stack_pointer() - stack_gap / 2;
 }
 
+/// The boundary of a section that has no body: it keeps the frame into which this is inlined.
+[[gnu::always_inline]] inline std::uintptr_t boundary_below_caller() noexcept {
+#ifdef TXSYNC_DETAIL_ASAN
+  // There can be no gap here, so ask where the sanitizer takes this very frame to be.
+  char local = 0;
+  if (stack_position(&local) < stack_pointer()) return stack_position(&local);
+#endif
+  return stack_pointer();
+}
+
 }  // namespace txsync::detail::platform
