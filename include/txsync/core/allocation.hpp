@@ -36,4 +36,10 @@ inline void free_own(void* memory) noexcept {
   ::operator delete(memory);
 }
 
+template <class T>
+void delete_own(T* object) noexcept {
+  const own_allocation scope;
+  delete object;
+}
+
 }  // namespace txsync::detail

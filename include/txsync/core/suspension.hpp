@@ -30,7 +30,7 @@ class suspension {
 inline bool drop_pushed(context& self) noexcept {
   bool dropped = false;
   while (current_context() != &self && current_context()->pushed && !current_context()->top) {
-    delete current_context()->pushed;
+    delete_own(current_context()->pushed);
     self.extras.lends = false;
     dropped = true;
   }

@@ -39,6 +39,7 @@ inline void push_context() {
   context& self = this_context();
   refuse_while_validating(self);
   if (self.top) self.gate |= gate::chores;  // so that its end checks for the xpop
+  const own_allocation scope;
   auto* pushed = new suspension(self);
   this_context().pushed = pushed;
 }
@@ -49,7 +50,7 @@ inline void pop_context(source_site where) {
   if (inner.top) {
     misuse("txsync: xpop() while a transaction begun since xpush() is open. End that one first");
   }
-  delete inner.pushed;
+  delete_own(inner.pushed);
   context& self = this_context();
   if (!self.top) return;
   self.extras.lends = false;

@@ -21,6 +21,7 @@ struct unscoped_state final : context_extension {
 inline unscoped_state& unscoped_of(context& self) {
   if (!self.unscoped) {
     expect_clean_up(self);
+    const own_allocation scope;
     self.unscoped = new unscoped_state;
   }
   return static_cast<unscoped_state&>(*self.unscoped);
@@ -63,7 +64,7 @@ class unscoped_loan {
       : self_(self), own_(std::exchange(self.unscoped, nullptr)) {}
   unscoped_loan(const unscoped_loan&) = delete;
   unscoped_loan& operator=(const unscoped_loan&) = delete;
-  ~unscoped_loan() { delete std::exchange(self_.unscoped, own_); }
+  ~unscoped_loan() { delete_own(std::exchange(self_.unscoped, own_)); }
 
  private:
   context& self_;
