@@ -95,6 +95,7 @@ inline void restart_inner(frame& section, const restart_request& request) {
     restart(self, {.target = &outermost,
                    .reason = request.reason,
                    .where = request.where,
+                   .place = request.place,
                    .winner = request.winner,
                    .winner_mark = request.winner_mark});
   };
@@ -131,21 +132,25 @@ inline void watch_for_release(lock_word& lock, std::optional<alarm>& released) n
 inline void restart_outermost(frame& section, const restart_request& request) {
   context& self = *section.owner;
   history& past = section.past();
-  if (self.speculating) past.earlier_work += self.claims.size();
-  if (request.reason == restart_reason::conflict && ++past.losses >= most_losses)
+  past.earlier_work += past.last_sizes.read + past.last_sizes.written;
+  if (request.reason == restart_reason::conflict && ++past.losses >= most_losses) {
     past.take_lock = true;
+  }
 
   std::optional<alarm> released;
   if (request.blocked_on) watch_for_release(*request.blocked_on, released);
   close_undone(section);
   run_handlers(self, false);
 
+  const nanos start = platform::now();
+  if (released || request.winner) stand_aside(self, *section.lock);
   if (released) {
     released->sleep();
   } else if (request.reason == restart_reason::conflict && !past.take_lock) {
     if (request.winner) wait_for_winner(request, section.lock, {});
     back_off(self, *section.policy);
   }
+  if (request.reason == restart_reason::conflict) past.backoff += platform::now() - start;
 }
 
 /// Carries out the pending restart for `section`, whose body has been left. Returns true when the
@@ -153,6 +158,7 @@ inline void restart_outermost(frame& section, const restart_request& request) {
 /// is to restart, leaves the parent's body instead.
 [[gnu::noinline]] inline bool recover(frame& section, source_site where) {
   context& self = *section.owner;
+  drop_pushed(self);
   if (self.pending.where.line() == 0) self.pending.where = where;
   const restart_request request = self.pending;
   status& last = section.past().last;
@@ -164,12 +170,15 @@ inline void restart_outermost(frame& section, const restart_request& request) {
   }
   self.pending = {};
   ++last.attempt;
+  section.flat_depth = 0;
   if (section.parent) {
     restart_inner(section, request);
     if (request.reason != restart_reason::retry) return true;
     close_undone(section);
     return false;
   }
+  section.past().contested = request.place;
+  if (!self.extras.has_let_go) section.past().last_sizes = self.sizes();
   if (request.condition) {
     commit_and_wait(section, request.condition, where);
   } else if (request.reason == restart_reason::retry) {

@@ -6,15 +6,6 @@
 
 namespace txsync::detail {
 
-inline void release_claims(context& self, std::size_t mark) noexcept {
-  if (self.claims.size() > mark) self.mode->release_claims(self, mark);
-}
-
-inline void stop_speculating(context& self) noexcept {
-  release_claims(self, 0);
-  stand(*std::exchange(self.speculating, nullptr));
-}
-
 [[gnu::noinline]] inline bool wait_to_upgrade(context& self) noexcept {
   const frame& outermost = *self.outermost;
   const revocable_wait wait(self, *outermost.lock);
@@ -47,7 +38,8 @@ inline void refuse_under_shared(const frame& section) {
 /// When this returns, the open sections hold their locks alone and will commit.
 [[gnu::noinline]] inline void become_exclusive(context& self, source_site where) {
   refuse_while_validating(self);
-  if (self.top->irrevocable) return;
+  // A section that is exclusive already may have borrowed a lock since.
+  if (self.top->irrevocable) return roll_back_lenders(self);
   resume_restart(self);
   for (frame* each = self.top; each && !each->irrevocable; each = each->parent) {
     refuse_under_shared(*each);
@@ -55,6 +47,7 @@ inline void refuse_under_shared(const frame& section) {
   if (self.speculating && !try_upgrade(self)) {
     restart_as_owner(self, restart_reason::exclusive, where);
   }
+  roll_back_lenders(self);
   self.gate |= gate::chores;
   for (frame* each = self.top; each && !each->irrevocable; each = each->parent) {
     each->irrevocable = true;
