@@ -7,3 +7,4 @@
 #include <txsync/containers/queue.hpp>
 #include <txsync/cx_lock.hpp>
 #include <txsync/var.hpp>
+#include <txsync/xcall.hpp>

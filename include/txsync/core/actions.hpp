@@ -23,6 +23,8 @@ class action {
   // These run while the section is still isolated.
   /// At the commit point. A throw rolls the section back.
   virtual void validate() {}
+  /// Once, in order, as soon as it can no longer be rolled back, if extras.xcalls is set.
+  virtual void flush() noexcept {}
   /// When the undo log reaches an entry that names this action.
   virtual void undo_store() noexcept {}
   /// After the section's stores have been undone.
@@ -35,6 +37,7 @@ class action {
   friend class action_list;
   action* link_ = nullptr;
   bool committed_ = false;
+  bool flushed_ = false;  // and then so is every older live action
 };
 
 class action_list {
@@ -44,6 +47,11 @@ class action_list {
   Action& make(Arguments&&... arguments) {
     void* memory = memory_.allocate(sizeof(Action), alignof(Action));
     return *::new (memory) Action(std::forward<Arguments>(arguments)...);
+  }
+
+  /// Memory that lasts until the attempt's actions have all finished.
+  [[nodiscard]] void* allocate(std::size_t size) {
+    return memory_.allocate(size, alignof(std::max_align_t));
   }
 
   void add(action& made) noexcept { made.link_ = std::exchange(live_, &made); }
@@ -61,6 +69,15 @@ class action_list {
       ~reversal() { list.live_ = reverse(oldest, nullptr, mark); }
     } in_order{*this, mark};
     for (action* each = in_order.oldest; each; each = each->link_) visit(*each);
+  }
+
+  void flush_since(action* mark) noexcept {
+    action* done = live_;
+    while (done != mark && !done->flushed_) done = done->link_;
+    for_each_since(done, [](action& each) {
+      each.flushed_ = true;
+      each.flush();
+    });
   }
 
   void commit_since(action* mark) noexcept {

@@ -93,7 +93,9 @@ inline void take_inner_lock(context& self, lock_word& lock, const rules& policy,
   reserve(self, self.inner_locks, 1);
   stand_aside(self, lock);
   const wait_limit no_wait{.deadline = 0};
-  if (!take_alone(lock, self.tag, policy, no_wait)) {
+  if (self.extras.xcalls && self.outermost->irrevocable) {
+    self.extras.xcalls->take_irrevocably(lock, policy);
+  } else if (!take_alone(lock, self.tag, policy, no_wait)) {
     const bool taken = take_alone(lock, self.tag, policy, revocable_wait(self, lock).limit());
     if (!taken) give_way(self, &lock, where);
   }

@@ -37,6 +37,24 @@ struct wake_source {
   wake_source* next = nullptr;
 };
 
+/// What a rolled-back attempt waits for, outside its locks, before it runs again.
+struct interlude {
+  virtual ~interlude() = default;
+  virtual void wait() = 0;
+};
+
+/// What the core asks of an attempt that has made xCalls.
+class xcall_hooks {
+ public:
+  /// The inner locks from `mark` on are about to be freed.
+  virtual void release_since(std::size_t mark) noexcept = 0;
+  /// Takes `lock` alone for an attempt that is irrevocable, and whose sentinels may be in the way.
+  virtual void take_irrevocably(lock_word& lock, const rules& policy) = 0;
+
+ protected:
+  ~xcall_hooks() = default;
+};
+
 /// What only an unusual attempt needs. Whoever changes it sets gate::chores.
 struct attempt_extras {
   bool tracks_loads = false;  // for retry
@@ -48,6 +66,9 @@ struct attempt_extras {
   bool borrows = false;          // it is in a lock that a suspended section owns
   nanos wake_at = forever;       // the earliest deadline of its timed retries
   wake_source* wake_sources = nullptr;
+  xcall_hooks* xcalls = nullptr;
+  interlude* before_rerun = nullptr;  // owned
+  int failed_compensation = 0;        // its errno; nothing of the attempt may run again
 };
 
 /// State that a higher layer keeps in a context.
@@ -69,7 +90,7 @@ struct context {
   seat* first_seat = nullptr;      // the thread's seats; only the root context has any
   undo_log undo;
   log<claim> claims;
-  log<lock_word*> inner_locks;
+  log<lock_word*> inner_locks;  // held alone, or else shared from one of the thread's seats
   log<access> loads;
   action_list actions;
   attempt_extras extras;
@@ -81,6 +102,7 @@ struct context {
   bool recounting = false;       // the next lock call only makes up for an unlock that only counted
   unsigned counted_unlocks = 0;  // unlock calls that a section's own hold made no-ops
   bool io_is_untrapped = false;
+  int late_failure = 0;  // the errno that the outermost call is to throw in a late_error
   habits seen;
   context_extension* unscoped = nullptr;
   suspension* pushed = nullptr;  // what xpop deletes, if xpush made this context
@@ -210,6 +232,30 @@ Action& make_action(context& self, Arguments&&... arguments) {
   expect_clean_up(self);
   self.gate |= gate::chores;
   return self.actions.make<Action>(std::forward<Arguments>(arguments)...);
+}
+
+/// Flushes the live actions since `mark`, which can no longer be rolled back.
+inline void flush_since(context& self, action* mark) noexcept {
+  if (!self.extras.xcalls) return;
+  const bool before = std::exchange(self.extras.validating, true);
+  self.actions.flush_since(mark);
+  self.extras.validating = before;
+}
+
+inline void flush_if_irrevocable(context& self) noexcept {
+  if (self.top->irrevocable) flush_since(self, nullptr);
+}
+
+/// Reports the failure of a deferred call or of a compensation: in `*late`, unless that holds an
+/// earlier one, or else as a late_error from the outermost call.
+inline void report_late(context& self, int error, std::error_code* late,
+                        bool compensation) noexcept {
+  if (compensation && self.extras.failed_compensation == 0) self.extras.failed_compensation = error;
+  if (late) {
+    if (!*late) *late = {error, std::generic_category()};
+  } else if (self.late_failure == 0) {
+    self.late_failure = error;
+  }
 }
 
 /// One of the thread's seats that is not taken. Throws if memory runs out.

@@ -43,6 +43,7 @@ inline void let_go(frame& section) noexcept {
 
 /// Forgets an attempt that holds nothing any more.
 inline void close_attempt(context& self) noexcept {
+  delete self.extras.before_rerun;
   wake_source* sources = std::exchange(self.extras, {}).wake_sources;
   self.top = nullptr;
   self.gate &= ~(gate::in_section | gate::chores);
@@ -57,6 +58,7 @@ inline void close_attempt(context& self) noexcept {
 inline void publish(frame& section) noexcept {
   context& self = *section.owner;
   const frame::log_marks marks = section.marks();
+  flush_since(self, marks.actions);
   // An outer lock that is held in place will wake its sleepers when it is unlocked.
   bool watched = is_watched(*self.outermost->lock);
   for (const lock_word* each : self.inner_locks) watched = watched || is_watched(*each);
@@ -77,16 +79,26 @@ inline void publish(frame& section) noexcept {
   }
 }
 
-/// Runs the handlers of an attempt that has ended, and throws late_error if one threw.
-inline void run_handlers(context& self, [[maybe_unused]] bool committed) {
-  [[maybe_unused]] const std::exception_ptr error = self.actions.run_due();
+/// Runs the handlers of an attempt that has ended, and throws late_error if one threw or an xCall
+/// failed late.
+inline void run_handlers(context& self, bool committed) {
+  const int failure = std::exchange(self.late_failure, 0);
+  const std::exception_ptr error = self.actions.run_due();
+  if (failure != 0 && !error) {
+    fail_late(failure,
+              committed ? "txsync: the section committed, but one of its xCalls failed late. The "
+                          "others ran. Do not run the section again"
+                        : "txsync: the section was rolled back, and one of its xCalls failed late. "
+                          "The others ran. The section was not run again",
+              committed);
+  }
 #if TXSYNC_DETAIL_EXCEPTIONS
   if (!error) return;
   try {
     std::rethrow_exception(error);
   } catch (...) {
     std::throw_with_nested(late_error(
-        std::make_error_code(std::errc::operation_canceled),
+        std::make_error_code(failure != 0 ? std::errc{failure} : std::errc::operation_canceled),
         committed ? "txsync: the section committed, but one of its handlers threw the nested "
                     "exception. The other handlers ran. Do not run the section again"
                   : "txsync: the section was rolled back, and one of its handlers threw the nested "
@@ -129,6 +141,7 @@ inline void close_committed(frame& section) noexcept {
     self.loads.truncate(section.inner_marks.loads);
   }
   self.top = section.parent;
+  flush_if_irrevocable(self);
 }
 
 /// Calls `work` on the live actions of `section`, as its on_validate handlers may.
@@ -155,7 +168,9 @@ inline void abandon(frame& section, source_site where) {
                  {status_of(section).attempt, restart_reason::exception, 0, where});
     close_undone(section);
   }
-  if (!section.parent) static_cast<void>(section.owner->actions.run_due());
+  if (section.parent) return;
+  section.owner->late_failure = 0;
+  static_cast<void>(section.owner->actions.run_due());
 }
 
 /// For an exception that has left the body. True if the section is to restart instead, whatever

@@ -43,6 +43,18 @@ namespace detail {
 #endif
 }
 
+/// Throws late_error; in a build without exceptions, prints the message and aborts.
+[[noreturn, gnu::cold, gnu::noinline]] inline void fail_late(int error, const char* message,
+                                                             [[maybe_unused]] bool committed) {
+  const std::error_code code(error, std::generic_category());
+#if TXSYNC_DETAIL_EXCEPTIONS
+  throw late_error(code, message, committed);
+#else
+  std::fprintf(stderr, "%s: %s\n", message, code.message().c_str());
+  std::abort();
+#endif
+}
+
 /// Calls `work()`. If it throws, calls `failed()` while the exception is being handled, and lets
 /// the exception go on unless that returns true.
 template <class Work, class Failed>

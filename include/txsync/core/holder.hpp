@@ -20,7 +20,12 @@ inline bool section_covers(context& self, const lock_word& lock) {
 
 [[gnu::noinline]] inline bool lock_slowly(lock_word& lock, const rules& policy, nanos deadline) {
   context& self = this_context();
-  return section_covers(self, lock) || take_alone(lock, self.tag, policy, {.deadline = deadline});
+  if (section_covers(self, lock)) return true;
+  if (self.extras.xcalls && deadline == forever && !own_allocation::under_way()) {
+    self.extras.xcalls->take_irrevocably(lock, policy);
+    return true;
+  }
+  return take_alone(lock, self.tag, policy, {.deadline = deadline});
 }
 
 [[gnu::always_inline]] inline void lock_exclusive(lock_word& lock, const rules& policy) {

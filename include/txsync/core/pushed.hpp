@@ -19,11 +19,17 @@ inline void stop_speculating(context& self) noexcept {
   stand(*std::exchange(self.speculating, nullptr));
 }
 
+inline void free_inner_lock(context& self, lock_word& lock) noexcept {
+  if (!self.extras.xcalls || owned_by(lock, self.tag)) return free_word(lock);
+  if (seat* held = shared_seat(self, lock)) stand(*held);
+}
+
 /// Frees the inner locks from `mark` on, and leaves their list for the caller to cut. Newest first:
 /// a lock may live in an object that an earlier one protects.
 inline void free_inner_locks(context& self, std::size_t mark) noexcept {
+  if (self.extras.xcalls) self.extras.xcalls->release_since(mark);
   for (std::size_t index = self.inner_locks.size(); index-- > mark;) {
-    free_word(*self.inner_locks.begin()[index]);
+    free_inner_lock(self, *self.inner_locks.begin()[index]);
   }
 }
 

@@ -5,6 +5,7 @@
 #pragma once
 
 #include <algorithm>
+#include <memory>
 #include <optional>
 
 #include <txsync/core/begin.hpp>
@@ -140,8 +141,13 @@ inline void restart_outermost(frame& section, const restart_request& request) {
 
   std::optional<alarm> released;
   if (request.blocked_on) watch_for_release(*request.blocked_on, released);
+  const std::unique_ptr<interlude> pause(std::exchange(self.extras.before_rerun, nullptr));
   close_undone(section);
   run_handlers(self, false);
+  if (pause) {
+    stand_aside(self, *section.lock);
+    return pause->wait();
+  }
 
   const nanos start = platform::now();
   if (released || request.winner) stand_aside(self, *section.lock);
@@ -152,6 +158,18 @@ inline void restart_outermost(frame& section, const restart_request& request) {
     back_off(self, *section.policy);
   }
   if (request.reason == restart_reason::conflict) past.backoff += platform::now() - start;
+}
+
+/// Ends a section that was to run again, but whose rollback has left something behind.
+[[noreturn, gnu::cold]] inline void refuse_rerun(frame& section) {
+  context& self = *section.owner;
+  const int error = self.extras.failed_compensation;
+  close_undone(section);
+  if (!section.parent) run_handlers(self, false);
+  fail_late(error,
+            "txsync: the section was rolled back, but one of its xCalls could not be undone. The "
+            "others were. The section was not run again",
+            false);
 }
 
 /// Carries out the pending restart for `section`, whose body has been left. Returns true when the
@@ -169,6 +187,7 @@ inline void restart_outermost(frame& section, const restart_request& request) {
     leave_body(self);
   }
   self.pending = {};
+  if (self.extras.failed_compensation != 0 && !request.condition) refuse_rerun(section);
   ++last.attempt;
   section.flat_depth = 0;
   if (section.parent) {
@@ -179,7 +198,7 @@ inline void restart_outermost(frame& section, const restart_request& request) {
   }
   if (request.condition) {
     commit_and_wait(section, request.condition, where);
-  } else if (request.reason == restart_reason::retry) {
+  } else if (request.reason == restart_reason::retry && !self.extras.before_rerun) {
     sleep_in_retry(section, where);
   } else {
     restart_outermost(section, request);

@@ -55,6 +55,7 @@ inline void refuse_under_shared(const frame& section) {
   for (frame* each = self.top; each && !each->irrevocable; each = each->parent) {
     each->irrevocable = true;
   }
+  flush_since(self, nullptr);
 }
 
 }  // namespace txsync::detail

@@ -1,0 +1,185 @@
+// What an attempt knows about the descriptors that it uses; xcall::close and xcall::dup.
+//
+// Invariants:
+// - A descriptor is identified once an attempt, under a shared sentinel on its number, which close
+//   takes alone. So no other thread's xCall changes what the number means meanwhile.
+// - Nothing is remembered by number beyond the attempt, so a reused number inherits nothing.
+// - A `descriptor` stays where it is until the attempt's actions have finished, even if forgotten.
+#pragma once
+
+#include <sys/sysmacros.h>
+
+#include <txsync/transaction.hpp>
+#include <txsync/xcall/sentinel.hpp>
+#include <txsync/xcall/system.hpp>
+
+namespace txsync {
+namespace detail {
+
+enum class descriptor_kind : unsigned char {
+  regular,
+  directory,
+  stream,    // a pipe, a stream socket, a terminal or another character device
+  datagram,  // a socket that keeps boundaries
+  other,     // a block device, or an object without an inode of its own, such as an eventfd
+};
+
+struct descriptor {
+  int fd = -1;
+  std::uint64_t device = 0;
+  std::uint64_t inode = 0;
+  std::uint64_t instance = 0;  // tells apart objects that share an inode
+  descriptor_kind kind = descriptor_kind::other;
+  mode_t type = 0;  // the S_IFMT bits
+  int socket_type = 0;
+  bool closed = false;
+  int known_flags = -1;
+  descriptor* next = nullptr;
+
+  /// What F_GETFL gives; -1 with errno set if it fails.
+  int status_flags() noexcept {
+    if (known_flags == -1) known_flags = sys::fcntl(fd, F_GETFL);
+    return known_flags;
+  }
+};
+
+template <class Handle>
+context& context_of(Handle& tx) noexcept {
+  return *section_of(tx).owner;
+}
+
+inline sentinel_key number_key(int fd) noexcept {
+  return {sentinel_kind::descriptor, 0, static_cast<std::uint64_t>(fd)};
+}
+
+/// Fills in what the kernel says about `made.fd`. False with errno set.
+inline bool describe(descriptor& made) noexcept {
+  struct stat status {};
+  if (sys::fstat(made.fd, &status) != 0) return false;
+  made.device = status.st_dev;
+  made.inode = status.st_ino;
+  made.type = status.st_mode & S_IFMT;
+  if (made.type == S_IFREG) {
+    made.kind = descriptor_kind::regular;
+  } else if (made.type == S_IFDIR) {
+    made.kind = descriptor_kind::directory;
+  } else if (made.type == S_IFSOCK) {
+    if (sys::socket_option(made.fd, SO_TYPE, made.socket_type) != 0) return false;
+    made.kind =
+        made.socket_type == SOCK_STREAM ? descriptor_kind::stream : descriptor_kind::datagram;
+  } else if (made.type == S_IFIFO || made.type == S_IFCHR) {
+    made.kind = descriptor_kind::stream;
+    // The masters of all pseudo-terminals are open on /dev/ptmx.
+    if (made.type == S_IFCHR && status.st_rdev == makedev(5, 2)) {
+      unsigned number = 0;
+      if (sys::ioctl(made.fd, TIOCGPTN, &number) != 0) return false;
+      made.instance = std::uint64_t{number} + 1;
+    }
+  } else if (made.type == 0) {
+    made.instance = static_cast<std::uint64_t>(made.fd) + 1;
+  }
+  return true;
+}
+
+/// Null with errno set if `fd` is not open, or the section has closed it. May restart the attempt.
+inline descriptor* identify(context& self, int fd) {
+  xcall_attempt& attempt = xcalls_of(self);
+  if (fd >= 0) claim_sentinel(self, number_key(fd), false);
+  descriptor* found = attempt.descriptors;
+  while (found && found->fd != fd) found = found->next;
+  if (fd < 0 || (found && found->closed)) {
+    errno = EBADF;
+    return nullptr;
+  }
+  if (found) return found;
+  auto& made = self.actions.make<descriptor>();
+  made.fd = fd;
+  if (!describe(made)) return nullptr;
+  made.next = std::exchange(attempt.descriptors, &made);
+  return &made;
+}
+
+/// For a number whose meaning has just changed.
+inline void forget_descriptor(context& self, int fd) noexcept {
+  if (!self.extras.xcalls) return;
+  descriptor** link = &static_cast<xcall_attempt*>(self.extras.xcalls)->descriptors;
+  while (*link && (*link)->fd != fd) link = &(*link)->next;
+  if (*link) *link = (*link)->next;
+}
+
+class deferred_close final : public action {
+ public:
+  deferred_close(context& self, descriptor& target, std::error_code* late)
+      : self_(self),
+        attempt_(xcalls_of(self)),
+        number_(attempt_.entry_for(number_key(target.fd)).word),
+        target_(target),
+        late_(late) {}
+
+  void flush() noexcept override {
+    const kept_errno kept;
+    if (sys::close(target_.fd) != 0) report_late(self_, errno, late_, false);
+    forget_descriptor(self_, target_.fd);
+    // The number is now anybody's, and its next owner has nothing to do with this section.
+    attempt_.let_go_early(number_);
+  }
+  void roll_back(const status& /*why*/) noexcept override { target_.closed = false; }
+
+ private:
+  context& self_;
+  xcall_attempt& attempt_;
+  const lock_word& number_;
+  descriptor& target_;
+  std::error_code* late_;
+};
+
+inline int close_descriptor(context& self, int fd, std::error_code* late) {
+  if (fd >= 0) claim_sentinel(self, number_key(fd), true);
+  descriptor* target = identify(self, fd);
+  if (!target) return -1;
+  self.actions.add(make_action<deferred_close>(self, self, *target, late));
+  target->closed = true;
+  flush_if_irrevocable(self);
+  return 0;
+}
+
+struct undo_dup final : action {
+  undo_dup(context& owner, std::error_code* report) noexcept : self(owner), late(report) {}
+  void roll_back(const status& /*why*/) noexcept override {
+    const kept_errno kept;
+    if (sys::close(fd) != 0) report_late(self, errno, late, true);
+    forget_descriptor(self, fd);
+  }
+
+  context& self;
+  std::error_code* late;
+  int fd = -1;
+};
+
+inline int duplicate_descriptor(context& self, int fd, std::error_code* late) {
+  if (!identify(self, fd)) return -1;
+  auto& undo = make_action<undo_dup>(self, self, late);
+  undo.fd = sys::dup(fd);
+  if (undo.fd < 0) return -1;
+  self.actions.add(undo);
+  forget_descriptor(self, undo.fd);
+  flush_if_irrevocable(self);
+  return undo.fd;
+}
+
+}  // namespace detail
+
+namespace xcall {
+
+/// Closes `fd` at commit. For the section's later xCalls it is closed at once.
+int close(transaction auto& tx, int fd, std::error_code* late = nullptr) {
+  return detail::close_descriptor(detail::context_of(tx), fd, late);
+}
+
+/// Duplicates `fd` at once. A rollback closes the copy.
+int dup(transaction auto& tx, int fd, std::error_code* late = nullptr) {
+  return detail::duplicate_descriptor(detail::context_of(tx), fd, late);
+}
+
+}  // namespace xcall
+}  // namespace txsync

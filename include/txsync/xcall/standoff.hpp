@@ -1,0 +1,75 @@
+// Finds cycles among waits that cannot end by giving way: those of irrevocable attempts, and those
+// of threads that have given way but may still hold locks with lock().
+//
+// Invariant: a listed thread is waiting, so its seats stay linked and `wanted` stays alive.
+#pragma once
+
+#include <txsync/core/context.hpp>
+
+namespace txsync::detail {
+
+class firm_wait;
+
+struct TXSYNC_DETAIL_VISIBLE firm_waits {
+  list_mutex mutex;
+  linked_list<firm_wait> all;
+};
+
+class firm_wait {
+ public:
+  firm_wait(context& self, const lock_word& wanted, bool for_sentinel) noexcept
+      : self_(self), wanted_(wanted), for_sentinel_(for_sentinel) {
+    const list_guard guard(waits().mutex);
+    waits().all.push_back(*this);
+  }
+  firm_wait(const firm_wait&) = delete;
+  firm_wait& operator=(const firm_wait&) = delete;
+  ~firm_wait() {
+    const list_guard guard(waits().mutex);
+    waits().all.erase(*this);
+  }
+
+  /// A sentinel that this thread holds and that `can_yield`, which is wanted by a thread that this
+  /// one is waiting for, directly or not; with `anybody`, by any thread. Null if there is none.
+  /// The caller is to let go of it, so others find no cycle through this wait any more.
+  template <class Test>
+  const lock_word* sentinel_in_the_way(bool anybody, const Test& can_yield) noexcept {
+    const list_guard guard(waits().mutex);
+    for (firm_wait* each = waits().all.front(); each; each = each->next) each->reached_ = anybody;
+    reach_holders();
+    for (firm_wait* each = waits().all.front(); each; each = each->next) {
+      if (each->reached_ && each->for_sentinel_ && blocks(*each) && can_yield(each->wanted_)) {
+        yielding_ = true;
+        return &each->wanted_;
+      }
+    }
+    return nullptr;
+  }
+
+  firm_wait* previous = nullptr;
+  firm_wait* next = nullptr;
+
+ private:
+  static firm_waits& waits() noexcept { return platform::process_state<firm_waits>(); }
+
+  [[nodiscard]] bool blocks(const firm_wait& other) const noexcept {
+    return &other != this && !yielding_ && !other.yielding_ &&
+           (owned_by(other.wanted_, self_.tag) || shared_seat(self_, other.wanted_) != nullptr);
+  }
+
+  void reach_holders() noexcept {
+    for (firm_wait* each = waits().all.front(); each; each = each->next) {
+      if (each->reached_ || !each->blocks(*this)) continue;
+      each->reached_ = true;
+      each->reach_holders();
+    }
+  }
+
+  context& self_;
+  const lock_word& wanted_;
+  bool for_sentinel_;
+  bool reached_ = false;  // these two are guarded by the list's mutex
+  bool yielding_ = false;
+};
+
+}  // namespace txsync::detail

@@ -1,0 +1,119 @@
+// Every system call that xCalls make. Each returns and sets errno as the C library's does, but is
+// repeated after EINTR, is no cancellation point, and does not spring txsync::trap_io.
+//
+// They go through the C library, so that sanitizers see them and the linker's --wrap can fail them.
+#pragma once
+
+#include <fcntl.h>
+#include <poll.h>
+#include <pthread.h>
+#include <sys/epoll.h>
+#include <sys/eventfd.h>
+#include <sys/ioctl.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <csignal>
+
+#include <txsync/core/raw_io.hpp>
+
+namespace txsync::detail {
+
+/// Puts errno back, for work that runs behind the caller's back.
+class kept_errno {
+ public:
+  kept_errno() = default;
+  kept_errno(const kept_errno&) = delete;
+  kept_errno& operator=(const kept_errno&) = delete;
+  ~kept_errno() { errno = saved_; }
+
+ private:
+  int saved_ = errno;
+};
+
+/// Fails as a system call does.
+inline int fail_with(int error) noexcept {
+  errno = error;
+  return -1;
+}
+
+namespace sys {
+
+/// While it lives, the thread's I/O is neither trapped nor cancelled.
+class shield {
+ public:
+  shield() noexcept { pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state_); }
+  shield(const shield&) = delete;
+  shield& operator=(const shield&) = delete;
+  ~shield() { pthread_setcancelstate(cancel_state_, &cancel_state_); }
+
+ private:
+  untrapped_io untrapped_{this_context()};
+  int cancel_state_ = 0;
+};
+
+/// Makes the system call in `raw`, again if it is interrupted.
+template <class Raw>
+auto call(const Raw& raw) noexcept {
+  const shield guard;
+  for (;;) {
+    const auto result = raw();
+    if (result != -1 || errno != EINTR) return result;
+  }
+}
+
+/// Linux frees the descriptor even when close reports EINTR, so that counts as success.
+inline int close(int fd) noexcept {
+  const shield guard;
+  return ::close(fd) == 0 || errno == EINTR ? 0 : -1;
+}
+
+inline int dup(int fd) noexcept {
+  return call([&] { return ::dup(fd); });
+}
+inline int fstat(int fd, struct stat* status) noexcept {
+  return call([&] { return ::fstat(fd, status); });
+}
+inline int fcntl(int fd, int command, int argument = 0) noexcept {
+  return call([&] { return ::fcntl(fd, command, argument); });
+}
+inline int ioctl(int fd, unsigned long request, void* argument) noexcept {
+  return call([&] { return ::ioctl(fd, request, argument); });
+}
+inline ssize_t read(int fd, void* buffer, std::size_t size) noexcept {
+  return call([&] { return ::read(fd, buffer, size); });
+}
+inline ssize_t write(int fd, const void* data, std::size_t size) noexcept {
+  return call([&] { return ::write(fd, data, size); });
+}
+inline ssize_t recvmsg(int fd, msghdr* message, int flags) noexcept {
+  return call([&] { return ::recvmsg(fd, message, flags); });
+}
+inline ssize_t sendto(int fd, const void* data, std::size_t size, int flags, const sockaddr* to,
+                      socklen_t to_size) noexcept {
+  return call([&] { return ::sendto(fd, data, size, flags, to, to_size); });
+}
+inline int poll(pollfd* watched, nfds_t count, int milliseconds) noexcept {
+  return call([&] { return ::poll(watched, count, milliseconds); });
+}
+inline int eventfd() noexcept {
+  return call([] { return ::eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK); });
+}
+inline int epoll_create() noexcept {
+  return call([] { return ::epoll_create1(EPOLL_CLOEXEC); });
+}
+inline int epoll_ctl(int set, int operation, int fd) noexcept {
+  epoll_event none{};
+  return call([&] { return ::epoll_ctl(set, operation, fd, &none); });
+}
+
+template <class Value>
+int socket_option(int fd, int name, Value& value) noexcept {
+  socklen_t size = sizeof value;
+  return call([&] { return ::getsockopt(fd, SOL_SOCKET, name, &value, &size); });
+}
+
+}  // namespace sys
+}  // namespace txsync::detail
