@@ -1,4 +1,9 @@
 // System calls, threads and legacy locks inside sections. See docs/xcalls.md.
 #pragma once
 
-#include <txsync/xcall/descriptor.hpp>
+#include <txsync/xcall/custom.hpp>
+#include <txsync/xcall/file_open.hpp>
+#include <txsync/xcall/io.hpp>
+#include <txsync/xcall/names.hpp>
+#include <txsync/xcall/ostream.hpp>
+#include <txsync/xcall/threads.hpp>

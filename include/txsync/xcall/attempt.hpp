@@ -35,7 +35,7 @@ struct used_sentinel {
 /// A lock of another library, held for as long as the inner lock at `index`.
 struct foreign_hold {
   void (*unlock)(void*) noexcept;
-  void* mutex;
+  void* mutex;  // null until it is locked
   const lock_word* sentinel;
   std::size_t index;
   foreign_hold* next;
@@ -62,8 +62,13 @@ class xcall_attempt final : public action, public xcall_hooks {
   }
 
   void release_since(std::size_t mark) noexcept override {
-    for (; foreign && foreign->index >= mark; foreign = foreign->next) {
-      foreign->unlock(foreign->mutex);
+    for (foreign_hold** link = &foreign; *link;) {
+      if (foreign_hold* each = *link; each->index >= mark) {
+        *link = each->next;
+        if (each->mutex) each->unlock(each->mutex);
+      } else {
+        link = &each->next;
+      }
     }
   }
 
@@ -104,6 +109,20 @@ class xcall_attempt final : public action, public xcall_hooks {
     }
   }
 
+  /// Room for input of unknown size. The next call gives the same room, less what is kept.
+  char* spare_room(std::size_t size) {
+    if (size > spare_size_ || !spare_) {
+      // Twice as much, so that short reads into a large buffer do not each need new room.
+      spare_ = static_cast<char*>(self_.actions.allocate(2 * size));
+      spare_size_ = 2 * size;
+    }
+    return spare_;
+  }
+  void keep_room(std::size_t size) noexcept {
+    spare_ += size;
+    spare_size_ -= size;
+  }
+
   descriptor* descriptors = nullptr;
   foreign_hold* foreign = nullptr;  // newest first
   std::size_t bytes = 0;
@@ -126,6 +145,8 @@ class xcall_attempt final : public action, public xcall_hooks {
 
   context& self_;
   used_sentinel* used_ = nullptr;
+  char* spare_ = nullptr;
+  std::size_t spare_size_ = 0;
   const lock_word* in_the_way_ = nullptr;
 };
 

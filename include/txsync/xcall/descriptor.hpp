@@ -10,6 +10,8 @@
 #include <sys/sysmacros.h>
 
 #include <txsync/transaction.hpp>
+#include <txsync/xcall/backlog.hpp>
+#include <txsync/xcall/input_wait.hpp>
 #include <txsync/xcall/sentinel.hpp>
 #include <txsync/xcall/system.hpp>
 
@@ -33,8 +35,16 @@ struct descriptor {
   mode_t type = 0;  // the S_IFMT bits
   int socket_type = 0;
   bool closed = false;
+  std::size_t deferred_writes = 0;  // to a stream, and not yet flushed
   int known_flags = -1;
+  int reader = -1;                      // the library's own, on a file that `fd` cannot read
+  const action* last_change = nullptr;  // the undo of its latest write or truncation
   descriptor* next = nullptr;
+
+  /// The key of a stream's sentinel for one direction.
+  [[nodiscard]] sentinel_key key(std::uint64_t direction) const noexcept {
+    return {direction | instance << 8, device, inode};
+  }
 
   /// What F_GETFL gives; -1 with errno set if it fails.
   int status_flags() noexcept {
@@ -120,6 +130,11 @@ class deferred_close final : public action {
     const kept_errno kept;
     if (sys::close(target_.fd) != 0) report_late(self_, errno, late_, false);
     forget_descriptor(self_, target_.fd);
+    if (target_.kind != descriptor_kind::regular) {
+      const sentinel_key input = target_.key(sentinel_kind::input);
+      input_wait::ring(input);
+      static_cast<void>(backlogs().has(input));  // drops it if that was the last descriptor
+    }
     // The number is now anybody's, and its next owner has nothing to do with this section.
     attempt_.let_go_early(number_);
   }

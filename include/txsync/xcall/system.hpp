@@ -4,6 +4,7 @@
 // They go through the C library, so that sanitizers see them and the linker's --wrap can fail them.
 #pragma once
 
+#include <dirent.h>
 #include <fcntl.h>
 #include <poll.h>
 #include <pthread.h>
@@ -16,6 +17,7 @@
 
 #include <cerrno>
 #include <csignal>
+#include <cstdio>
 
 #include <txsync/core/raw_io.hpp>
 
@@ -113,6 +115,58 @@ template <class Value>
 int socket_option(int fd, int name, Value& value) noexcept {
   socklen_t size = sizeof value;
   return call([&] { return ::getsockopt(fd, SOL_SOCKET, name, &value, &size); });
+}
+
+inline int open(const char* path, int flags, mode_t mode = 0) noexcept {
+  return call([&] { return ::open(path, flags, mode); });
+}
+inline ssize_t pread(int fd, void* buffer, std::size_t size, off_t offset) noexcept {
+  return call([&] { return ::pread(fd, buffer, size, offset); });
+}
+inline ssize_t pwrite(int fd, const void* data, std::size_t size, off_t offset) noexcept {
+  return call([&] { return ::pwrite(fd, data, size, offset); });
+}
+inline off_t lseek(int fd, off_t offset, int whence) noexcept {
+  return call([&] { return ::lseek(fd, offset, whence); });
+}
+inline int ftruncate(int fd, off_t length) noexcept {
+  return call([&] { return ::ftruncate(fd, length); });
+}
+inline int fchmod(int fd, mode_t mode) noexcept {
+  return call([&] { return ::fchmod(fd, mode); });
+}
+inline int fsync(int fd) noexcept {
+  return call([&] { return ::fsync(fd); });
+}
+inline int fstatat(int directory, const char* path, struct stat* status, int flags) noexcept {
+  return call([&] { return ::fstatat(directory, path, status, flags); });
+}
+inline ssize_t readlink(const char* path, char* text, std::size_t size) noexcept {
+  return call([&] { return ::readlink(path, text, size); });
+}
+inline ssize_t getdents(int fd, void* records, std::size_t size) noexcept {
+  return call([&] { return ::getdents64(fd, records, size); });
+}
+inline int mkdir(const char* path, mode_t mode) noexcept {
+  return call([&] { return ::mkdir(path, mode); });
+}
+inline int unlinkat(int directory, const char* path, int flags) noexcept {
+  return call([&] { return ::unlinkat(directory, path, flags); });
+}
+inline int renameat2(int from_directory, const char* from, int to_directory, const char* to,
+                     unsigned flags) noexcept {
+  return call([&] { return ::renameat2(from_directory, from, to_directory, to, flags); });
+}
+
+/// The mount that `path` is on, or 0 on a kernel before 5.8, which does not say.
+inline int mount_of([[maybe_unused]] const char* path, std::uint64_t& mount) noexcept {
+  mount = 0;
+#ifdef STATX_MNT_ID
+  struct statx status {};
+  if (call([&] { return ::statx(AT_FDCWD, path, 0, STATX_MNT_ID, &status); }) != 0) return -1;
+  if ((status.stx_mask & STATX_MNT_ID) != 0) mount = status.stx_mnt_id;
+#endif
+  return 0;
 }
 
 }  // namespace sys

@@ -1,0 +1,110 @@
+// Waiting for input outside a section's locks.
+//
+// No wake-up is lost: a wait is listed while its attempt still holds the stream's input sentinel.
+// Input that comes later either stays in the kernel, where poll sees it, or is taken by a later
+// holder of that sentinel, who finds the wait listed and rings it.
+#pragma once
+
+#include <termios.h>
+
+#include <algorithm>
+#include <climits>
+
+#include <txsync/xcall/sentinel_table.hpp>
+#include <txsync/xcall/system.hpp>
+
+namespace txsync::detail {
+
+class input_wait;
+
+struct TXSYNC_DETAIL_VISIBLE input_waits {
+  list_mutex mutex;
+  atomic<std::uint32_t> count{0};
+  linked_list<input_wait> all;
+};
+
+/// How long a blocking read waits before it gives up.
+inline nanos read_time_limit(int fd, mode_t type) noexcept {
+  if (timeval limit{}; type == S_IFSOCK && sys::socket_option(fd, SO_RCVTIMEO, limit) == 0) {
+    const nanos span = nanos{limit.tv_sec} * 1'000'000'000 + nanos{limit.tv_usec} * 1000;
+    return span == 0 ? forever : span;
+  }
+  termios modes{};
+  const bool timed = type == S_IFCHR && sys::call([&] { return ::tcgetattr(fd, &modes); }) == 0 &&
+                     (modes.c_lflag & ICANON) == 0 && modes.c_cc[VMIN] == 0;
+  return timed ? nanos{modes.c_cc[VTIME]} * 100'000'000 : forever;
+}
+
+/// Sleeps until one of two descriptors is readable, or the deadline; -1 stands for none. It may
+/// return early, and is a cancellation point, as the read that it stands for is.
+inline void sleep_until_readable(int first, int second, nanos deadline) {
+  constexpr nanos millisecond = 1'000'000;
+  const kept_errno kept;
+  const untrapped_io own(this_context());
+  const nanos left = std::clamp<nanos>((deadline - platform::now()) / millisecond + 1, 0, INT_MAX);
+  pollfd watched[] = {{first, POLLIN, 0}, {second, POLLIN, 0}};
+  ::poll(watched, 2, deadline == forever ? -1 : static_cast<int>(left));
+}
+
+class input_wait final : public interlude {
+ public:
+  /// How often to look when there is nothing to be woken by.
+  static constexpr nanos nap = 5'000'000;
+
+  input_wait(const sentinel_key& key, int fd, nanos deadline) noexcept
+      : key_(key), fd_(fd), deadline_(deadline) {
+    const list_guard guard(waits().mutex);
+    waits().all.push_back(*this);
+    waits().count.store(waits().count.load(relaxed) + 1, relaxed);
+  }
+
+  ~input_wait() override {
+    {
+      const list_guard guard(waits().mutex);
+      waits().all.erase(*this);
+      waits().count.store(waits().count.load(relaxed) - 1, relaxed);
+    }
+    const kept_errno kept;
+    if (bell_ >= 0) sys::close(bell_);
+  }
+
+  void wait() override {
+    const kept_errno kept;
+    // The rollback has closed a descriptor that the section opened itself.
+    const int watched = sys::fcntl(fd_, F_GETFD) < 0 ? -1 : fd_;
+    const int bell = sys::eventfd();
+    {
+      const list_guard guard(waits().mutex);
+      bell_ = bell;
+      if (rung_) return;
+    }
+    const bool blind = bell < 0 || watched < 0;
+    sleep_until_readable(watched, bell,
+                         blind ? std::min(deadline_, platform::now() + nap) : deadline_);
+  }
+
+  /// Wakes those who wait for the stream. The caller holds its sentinel, or closes it.
+  static void ring(const sentinel_key& key) noexcept {
+    if (waits().count.load(relaxed) == 0) return;
+    const kept_errno kept;
+    const list_guard guard(waits().mutex);
+    for (input_wait* each = waits().all.front(); each; each = each->next) {
+      if (!(each->key_ == key) || std::exchange(each->rung_, true) || each->bell_ < 0) continue;
+      sys::call([&] { return ::eventfd_write(each->bell_, 1); });
+    }
+  }
+
+  input_wait* previous = nullptr;
+  input_wait* next = nullptr;
+
+ private:
+  static input_waits& waits() noexcept { return platform::process_state<input_waits>(); }
+
+  sentinel_key key_;
+  int fd_;
+  nanos deadline_;
+  int bell_ = -1;  // these two change under the list's mutex
+  bool rung_ = false;
+};
+
+}  // namespace txsync::detail

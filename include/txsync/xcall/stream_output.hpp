@@ -1,0 +1,135 @@
+// Writing to pipes, sockets and devices: deferred until the section can no longer roll back.
+//
+// Invariants:
+// - The stream's output sentinel is held from the call until after the flush, so the output of two
+//   sections is never mixed, and comes in the order of their commits.
+// - A flush sends every byte once or reports why not. It raises no SIGPIPE, and leaves the signal
+//   mask, the dispositions and the pending signals as they were.
+#pragma once
+
+#include <txsync/xcall/descriptor.hpp>
+
+namespace txsync::detail {
+
+/// Blocks SIGPIPE in the calling thread while it lives.
+class sigpipe_block {
+ public:
+  sigpipe_block() noexcept {
+    sigemptyset(&only_);
+    sigaddset(&only_, SIGPIPE);
+    sigset_t before;
+    pthread_sigmask(SIG_BLOCK, &only_, &before);
+    was_blocked_ = sigismember(&before, SIGPIPE) == 1;
+    was_pending_ = was_blocked_ && pending();
+  }
+  sigpipe_block(const sigpipe_block&) = delete;
+  sigpipe_block& operator=(const sigpipe_block&) = delete;
+  ~sigpipe_block() {
+    if (!was_blocked_) pthread_sigmask(SIG_UNBLOCK, &only_, nullptr);
+  }
+
+  /// Takes back the signal of a write that failed with EPIPE. It is the thread's own, and those are
+  /// delivered before the process's; but it may have merged with one that was already pending.
+  void take_back() noexcept {
+    const timespec no_wait{};
+    sys::call([&] { return ::sigtimedwait(&only_, nullptr, &no_wait); });
+    if (was_pending_ && !pending()) pthread_kill(pthread_self(), SIGPIPE);
+  }
+
+ private:
+  static bool pending() noexcept {
+    sigset_t set;
+    return sigpending(&set) == 0 && sigismember(&set, SIGPIPE) == 1;
+  }
+
+  sigset_t only_;
+  bool was_blocked_;
+  bool was_pending_;
+};
+
+struct output_request {
+  const char* data;
+  std::size_t size;
+  int flags = 0;
+  const sockaddr* to = nullptr;
+  socklen_t to_size = 0;
+  std::error_code* late = nullptr;
+};
+
+/// Sends all of it, waiting for room whether or not the descriptor blocks. Returns 0 or an errno.
+inline int send_all(const descriptor& target, output_request rest) noexcept {
+  for (;;) {
+    const ssize_t sent = target.type == S_IFSOCK
+                             ? sys::sendto(target.fd, rest.data, rest.size,
+                                           rest.flags | MSG_NOSIGNAL, rest.to, rest.to_size)
+                             : sys::write(target.fd, rest.data, rest.size);
+    if (sent < 0) {
+      pollfd room{target.fd, POLLOUT, 0};
+      if (errno != EAGAIN || sys::poll(&room, 1, -1) < 0) return errno;
+      continue;
+    }
+    const auto count = static_cast<std::size_t>(sent);
+    if (count == rest.size) return 0;
+    if (target.kind == descriptor_kind::datagram) return EMSGSIZE;
+    if (count == 0) return EIO;
+    rest.data += count;
+    rest.size -= count;
+  }
+}
+
+class deferred_output final : public action {
+ public:
+  deferred_output(context& self, descriptor& target, const output_request& request) noexcept
+      : self_(self), target_(target), request_(request) {
+    ++target_.deferred_writes;
+  }
+
+  void flush() noexcept override {
+    const kept_errno kept;
+    --target_.deferred_writes;
+    const int error = target_.type == S_IFIFO ? send_to_pipe() : send_all(target_, request_);
+    if (error != 0) report_late(self_, error, request_.late, false);
+  }
+  void roll_back(const status& /*why*/) noexcept override { --target_.deferred_writes; }
+
+ private:
+  [[nodiscard]] int send_to_pipe() const noexcept {
+    sigpipe_block blocked;
+    const int error = send_all(target_, request_);
+    if (error == EPIPE) blocked.take_back();
+    return error;
+  }
+
+  context& self_;
+  descriptor& target_;
+  output_request request_;
+};
+
+/// A copy that lasts as long as the attempt.
+inline const void* keep_copy(context& self, const void* data, std::size_t size) {
+  return size == 0 ? nullptr : std::memcpy(self.actions.allocate(size), data, size);
+}
+
+inline ssize_t stream_write(context& self, descriptor& target, output_request request) {
+  if (target.type != S_IFSOCK) {
+    const int flags = target.status_flags();
+    if (flags < 0) return -1;
+    if ((flags & O_ACCMODE) == O_RDONLY) return fail_with(EBADF);
+  }
+  if (request.size == 0 && target.kind != descriptor_kind::datagram) return 0;
+  if (!request.data && request.size != 0) return fail_with(EFAULT);
+  if (!request.to) request.to_size = 0;
+  if (request.to_size > sizeof(sockaddr_storage)) return fail_with(EINVAL);
+
+  claim_sentinel(self, target.key(sentinel_kind::output), true);
+  if (!self.top->irrevocable) {
+    if (!charge_bytes(self, request.size)) return -1;
+    request.data = static_cast<const char*>(keep_copy(self, request.data, request.size));
+    request.to = static_cast<const sockaddr*>(keep_copy(self, request.to, request.to_size));
+  }
+  self.actions.add(make_action<deferred_output>(self, self, target, request));
+  flush_if_irrevocable(self);
+  return static_cast<ssize_t>(request.size);
+}
+
+}  // namespace txsync::detail
