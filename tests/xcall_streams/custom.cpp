@@ -147,6 +147,29 @@ TEST_CASE("an exclusive section yields a sentinel to the holder of a lock that i
   CHECK(finished == 10);
 }
 
+TEST_CASE("an exclusive section yields a sentinel in a cycle that the library cannot see") {
+  const auto outer = make_lock("htm");
+  const auto inner = make_lock("htm");
+  flag claimed, held;
+  int finished = 0;
+  thread_group holder([&] {
+    const std::lock_guard guard(*inner);
+    held.set();
+    claimed.wait();
+    thread_group([&] {
+      make_lock("htm")->atomically([](handle& tx) { xcall::sentinel(tx, 1); });
+    }).join();
+    ++finished;
+  });
+  held.wait();
+  outer->exclusively([&](handle& tx) {
+    xcall::sentinel(tx, 1);
+    claimed.set();
+    inner->atomically([&](handle&) { finished *= 10; });
+  });
+  CHECK(finished == 10);
+}
+
 TEST_CASE("an open child gives back only its own sentinels, and suspend shares none") {
   FOR_EACH_BACKEND;
   const auto other = make_lock(backend);

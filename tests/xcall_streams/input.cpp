@@ -112,7 +112,11 @@ TEST_CASE("an error that a socket reports once is replayed") {
   REQUIRE(::write(line.in, "unread", 6) == 6);
   close_plainly(line.out);
   lock.abandon([&](handle& tx) { read_text(tx, line.in); });
-  CHECK(read_text(lock, line.in) == failure(ECONNRESET));
+  std::string got;
+  const int flags = GENERATE(0, int{MSG_PEEK});
+  lock.abandon([&](handle& tx) { receive(tx, line.in, 1, flags); });
+  lock.atomically([&](handle& tx) { got = receive(tx, line.in, 1, flags); });
+  CHECK(got == failure(ECONNRESET));
   CHECK(read_text(lock, line.in).empty());
 }
 
@@ -189,8 +193,9 @@ TEST_CASE("a read that would block holds up nobody, and does not spin") {
   });
   await([&] { return runs > 0; });
   linger();
-  lock.exclusively([&](handle&) { got += std::to_string(count); });
-  CHECK(got == "a0");
+  long seen = -1;
+  lock.exclusively([&](handle&) { seen = count; });
+  CHECK(seen == 0);
   line.put("b");
   reader.join();
   CHECK(got == "ab");

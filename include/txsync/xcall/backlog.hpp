@@ -8,7 +8,6 @@
 //   FIFO that is opened again, or a terminal or pipe with a reused inode number, inherits nothing.
 #pragma once
 
-#include <algorithm>
 #include <cstdio>
 #include <cstring>
 #include <string_view>
@@ -33,14 +32,14 @@ class TXSYNC_DETAIL_VISIBLE backlog_table {
   [[nodiscard]] bool any() const noexcept { return count_.load(relaxed) != 0; }
 
   /// Puts a copy of `piece` in front of the stream's backlog. False if memory runs out.
-  bool put_back(const sentinel_key& key, int fd, const input_piece& piece) noexcept {
+  bool put_back(const sentinel_key& key, int fd, input_piece piece) noexcept {
     const own_allocation scope;
     void* memory = ::operator new(sizeof(kept) + piece.size + piece.sender_size, std::nothrow);
     if (!memory) return false;
     auto* copy = new (memory) kept{piece, nullptr};
     copy->piece.data = reinterpret_cast<char*>(copy + 1);
     copy->piece.sender = copy->piece.data + piece.size;
-    std::copy_n(piece.data, piece.size, copy->piece.data);
+    if (piece.size != 0) std::memcpy(copy->piece.data, piece.data, piece.size);
     if (piece.sender_size != 0) std::memcpy(copy->piece.sender, piece.sender, piece.sender_size);
 
     const list_guard guard(mutex_);

@@ -139,6 +139,7 @@ class stream_reader {
 
   int copy_from_backlog() {
     int error = EAGAIN;
+    taken_input& taken = make_taken();
     backlogs().visit(key_, peeked_, [&](const input_piece& front) {
       // An error waits for the next call if this one has bytes to return.
       if (front.error != 0 && got_ != 0) {
@@ -149,9 +150,11 @@ class stream_reader {
       std::copy_n(front.data, piece_.size, piece_.data);
       note_sender(front.sender, front.sender_size);
       piece_.error = front.error;
-      return asks(MSG_PEEK) ? backlog_table::nothing : piece_.size;
+      // As in the kernel, even a peek takes an error.
+      return asks(MSG_PEEK) && front.error == 0 ? backlog_table::nothing : piece_.size;
     });
     if (asks(MSG_PEEK)) {
+      if (piece_.error != 0) add(taken);
       ++peeked_;
       peeked_bytes_ += piece_.size;
     }
