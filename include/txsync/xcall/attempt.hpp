@@ -43,9 +43,6 @@ struct foreign_hold {
 
 class xcall_attempt final : public action, public xcall_hooks {
  public:
-  /// How long an irrevocable wait goes on before it suspects a cycle that it cannot see.
-  static constexpr nanos longest_standoff = 2'000'000'000;
-
   explicit xcall_attempt(context& self) noexcept : self_(self) {}
   ~xcall_attempt() override {
     for (; used_; used_ = used_->next) sentinel_table::stop_using(*used_->entry);
@@ -87,12 +84,11 @@ class xcall_attempt final : public action, public xcall_hooks {
     settle_standoff();
     if (take(wait_limit{.deadline = 0})) return;
     for (const nanos start = platform::now();; make_way()) {
-      firm_wait listed(self_, wanted, is_sentinel);
+      firm_wait listed(self_, wanted, is_sentinel, birth_of(*self_.outermost));
       for (nanos nap = first_look; !in_the_way_; nap = std::min(2 * nap, last_look)) {
         if (take(wait_limit{.deadline = platform::now() + nap})) return;
-        in_the_way_ =
-            listed.sentinel_in_the_way(platform::now() - start >= longest_standoff,
-                                       [&](const lock_word& held) { return can_yield(held); });
+        in_the_way_ = listed.sentinel_in_the_way(
+            platform::now() - start, [&](const lock_word& held) { return can_yield(held); });
       }
     }
   }

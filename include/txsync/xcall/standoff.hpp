@@ -17,8 +17,14 @@ struct TXSYNC_DETAIL_VISIBLE firm_waits {
 
 class firm_wait {
  public:
-  firm_wait(context& self, const lock_word& wanted, bool for_sentinel) noexcept
-      : self_(self), wanted_(wanted), for_sentinel_(for_sentinel) {
+  /// How long a wait goes on before it yields to a younger one, who may be unable to yield; and
+  /// before it suspects a cycle that it cannot see.
+  static constexpr nanos elders_patience = 250'000'000;
+  static constexpr nanos longest_standoff = 2'000'000'000;
+
+  /// A thread between attempts has nothing to yield, and passes for the oldest.
+  firm_wait(context& self, const lock_word& wanted, bool for_sentinel, nanos birth = 0) noexcept
+      : self_(self), wanted_(wanted), birth_(birth), for_sentinel_(for_sentinel) {
     const list_guard guard(waits().mutex);
     waits().all.push_back(*this);
   }
@@ -30,14 +36,20 @@ class firm_wait {
   }
 
   /// A sentinel that this thread holds and that `can_yield`, which is wanted by a thread that this
-  /// one is waiting for, directly or not; with `anybody`, by any thread. Null if there is none.
+  /// one is waiting for, directly or not; in the end, by any thread. Null if there is none.
   /// The caller is to let go of it, so others find no cycle through this wait any more.
   template <class Test>
-  const lock_word* sentinel_in_the_way(bool anybody, const Test& can_yield) noexcept {
+  const lock_word* sentinel_in_the_way(nanos waited, const Test& can_yield) noexcept {
+    const bool anybody = waited >= longest_standoff;
+    // The younger yields first, or two children could undo each other in turn for ever.
+    const bool to_juniors = !for_sentinel_ || waited >= elders_patience;
     const list_guard guard(waits().mutex);
     for (firm_wait* each = waits().all.front(); each; each = each->next) each->reached_ = anybody;
     reach_holders();
     for (firm_wait* each = waits().all.front(); each; each = each->next) {
+      const bool older =
+          each->birth_ != birth_ ? each->birth_ < birth_ : each->self_.tag < self_.tag;
+      if (!older && !to_juniors) continue;
       if (each->reached_ && each->for_sentinel_ && blocks(*each) && can_yield(each->wanted_)) {
         yielding_ = true;
         return &each->wanted_;
@@ -67,6 +79,7 @@ class firm_wait {
 
   context& self_;
   const lock_word& wanted_;
+  nanos birth_;
   bool for_sentinel_;
   bool reached_ = false;  // these two are guarded by the list's mutex
   bool yielding_ = false;
