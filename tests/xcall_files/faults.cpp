@@ -1,0 +1,246 @@
+// A fault at each system call in turn. suite.cmake has the linker send the calls through here.
+#include <txsync/txsync.hpp>
+
+#include <cstdarg>
+#include <cstdio>
+#include <string_view>
+
+#include "xcall_files/script.hpp"
+
+namespace txsync_test::files::faults {
+namespace {
+
+constexpr int short_count = -1;
+
+struct plan {
+  long countdown = -1;  // the calls to let through first
+  int error = 0;
+  std::string_view only{};  // counts just the calls of this name
+  bool cannot_exchange = false;
+  const char* hit = nullptr;
+};
+
+thread_local plan planned;
+
+bool is_due(const char* name) {
+  if (planned.countdown < 0 || (!planned.only.empty() && planned.only != name)) return false;
+  if (planned.countdown-- != 0) return false;
+  planned.hit = name;
+  return true;
+}
+
+bool fails_now(const char* name) {
+  if (planned.error == short_count || !is_due(name)) return false;
+  errno = planned.error;
+  return true;
+}
+
+std::size_t shortened(const char* name, std::size_t size) {
+  return planned.error == short_count && size > 1 && is_due(name) ? size / 2 : size;
+}
+
+}  // namespace
+
+// NOLINTBEGIN(readability-identifier-naming, bugprone-macro-parentheses): the linker's names
+#define WRAP(type, name, parameters, arguments) \
+  type __real_##name parameters;                \
+  type __wrap_##name parameters { return fails_now(#name) ? -1 : __real_##name arguments; }
+
+extern "C" {
+// clang-format off
+WRAP(int, dup, (int fd), (fd))
+WRAP(int, fchmod, (int fd, mode_t mode), (fd, mode))
+WRAP(int, fstat, (int fd, struct stat* to), (fd, to))
+WRAP(int, fstatat, (int at, const char* path, struct stat* to, int how), (at, path, to, how))
+WRAP(int, fsync, (int fd), (fd))
+WRAP(int, ftruncate, (int fd, off_t length), (fd, length))
+WRAP(ssize_t, getdents64, (int fd, void* to, size_t size), (fd, to, size))
+WRAP(off_t, lseek, (int fd, off_t offset, int whence), (fd, offset, whence))
+WRAP(int, mkdir, (const char* path, mode_t mode), (path, mode))
+WRAP(ssize_t, pread, (int fd, void* to, size_t size, off_t at), (fd, to, shortened("pread", size), at))
+WRAP(ssize_t, pwrite, (int fd, const void* from, size_t size, off_t at), (fd, from, shortened("pwrite", size), at))
+WRAP(ssize_t, read, (int fd, void* to, size_t size), (fd, to, shortened("read", size)))
+WRAP(ssize_t, readlink, (const char* path, char* to, size_t size), (path, to, size))
+WRAP(int, statx, (int at, const char* path, int how, unsigned mask, void* to), (at, path, how, mask, to))
+WRAP(int, unlinkat, (int at, const char* path, int how), (at, path, how))
+WRAP(ssize_t, write, (int fd, const void* from, size_t size), (fd, from, shortened("write", size)))
+// clang-format on
+
+// Linux frees the descriptor whatever close reports.
+int __real_close(int fd);
+int __wrap_close(int fd) {
+  const int result = __real_close(fd);
+  return fails_now("close") ? -1 : result;
+}
+
+int __real_open(const char* path, int flags, ...);
+int __wrap_open(const char* path, int flags, ...) {
+  std::va_list rest;
+  va_start(rest, flags);
+  const mode_t mode = (flags & O_CREAT) != 0 ? va_arg(rest, mode_t) : 0;
+  va_end(rest);
+  return fails_now("open") ? -1 : __real_open(path, flags, mode);
+}
+
+int __real_fcntl(int fd, int command, ...);
+int __wrap_fcntl(int fd, int command, ...) {
+  std::va_list rest;
+  va_start(rest, command);
+  const int argument = command == F_GETFL ? 0 : va_arg(rest, int);
+  va_end(rest);
+  return fails_now("fcntl") ? -1 : __real_fcntl(fd, command, argument);
+}
+
+int __real_renameat2(int from_at, const char* from, int to_at, const char* to, unsigned how);
+int __wrap_renameat2(int from_at, const char* from, int to_at, const char* to, unsigned how) {
+  if (planned.cannot_exchange && how != 0) {
+    errno = EINVAL;
+    return -1;
+  }
+  return fails_now("renameat2") ? -1 : __real_renameat2(from_at, from, to_at, to, how);
+}
+}
+#undef WRAP
+// NOLINTEND(readability-identifier-naming, bugprone-macro-parentheses)
+
+namespace {
+
+// Carries out `work` under the plan, and returns the name of the call that it hit, if any.
+const char* with_fault(const plan& fault, const std::function<void()>& work) {
+  struct disarming {
+    ~disarming() { planned = {}; }
+  } guard;
+  planned = fault;
+  work();
+  return planned.hit;
+}
+
+std::vector<step> every_call() {
+  using enum verb;
+  return {{{.what = read, .fd = 0, .size = 4}},
+          {{.what = write, .fd = 0, .other = "across the end", .size = 14}},
+          {{.what = pwrite, .fd = 1, .other = "blind", .offset = 1, .size = 5}},
+          {{.what = write, .fd = 2, .other = "appended", .size = 8}},
+          {{.what = ftruncate, .fd = 2, .offset = 2}},
+          {{.what = ftruncate, .fd = 0, .offset = 70'000}},
+          {{.what = ftruncate, .fd = 0, .offset = 12}},
+          {{.what = lseek, .fd = 4, .flags = SEEK_END, .offset = -3}},
+          {{.what = pread, .fd = 3, .offset = 1, .size = 4}},
+          {{.what = fstat, .fd = 3}},
+          {{.what = dup, .fd = 3}, 4},
+          {{.what = close, .fd = 3}},
+          {{.what = creat, .path = "dangling"}, 3},
+          {{.what = open, .path = "to_d/c", .flags = O_WRONLY | O_TRUNC}, 5},
+          {{.what = fsync, .fd = 5}},
+          {{.what = rename, .path = "b", .other = "d/c"}},
+          {{.what = unlink, .path = "twin"}},
+          {{.what = mkdir, .path = "n"}},
+          {{.what = rename, .path = "n", .other = "empty"}},
+          {{.what = rmdir, .path = "empty"}},
+          {{.what = rename, .path = "d", .other = "e"}},
+          {{.what = stat, .path = "to_a"}}};
+}
+
+// The state after plain calls that do just what `results` says the section's calls did.
+std::string state_after(const std::vector<long>& results) {
+  const scratch place;
+  player world;
+  std::vector<step> steps = every_call();
+  for (std::size_t index = 0; index < steps.size(); ++index) {
+    if (results.at(index) < 0) continue;
+    if (steps[index].call.size != 0) steps[index].call.size = static_cast<size_t>(results[index]);
+    world.play(steps[index], nullptr);
+  }
+  return world.state(false);
+}
+
+TEST_CASE("a fault at any system call leaves the outcome whole or is reported") {
+  const int error = GENERATE(EINTR, +short_count, ENOSPC, EIO, EMFILE);
+  const bool commits = GENERATE(true, false);
+  const std::vector<lock_kind> kinds = every_kind();
+  long turn = 0;
+  long reports = 0;
+  for (;; ++turn) {
+    const auto lock = kinds.at(static_cast<std::size_t>(turn) % kinds.size()).make();
+    std::vector<long> results;
+    std::error_code late;
+    std::string expected;
+    std::string state;
+    const char* hit = nullptr;
+    {
+      const scratch place;
+      player world;
+      const player::memory start = world.now;
+      if (!commits) expected = world.state(true);
+      const body work = [&](section& tx) {
+        tx.late = &late;
+        for (const step& each : every_call()) results.push_back(world.play(each, &tx));
+      };
+      hit = with_fault({.countdown = turn, .error = error, .cannot_exchange = error == EIO},
+                       [&] { commits ? lock->commit(work) : lock->roll_back(work); });
+      if (!commits) world.now = start;
+      state = world.state(!commits);
+    }
+    CAPTURE(error, commits, turn, hit, results);
+    if (!hit || error == EINTR || error == short_count) {
+      REQUIRE(!late);
+      REQUIRE(std::ranges::min(results) >= 0);
+    }
+    if (late) {
+      REQUIRE(late.value() == error);
+      ++reports;
+    } else {
+      REQUIRE(state == (commits ? state_after(results) : expected));
+    }
+    if (!hit) break;
+  }
+  CHECK(turn > (error == short_count ? 5 : 80));
+  CHECK((reports > 0) == (error != EINTR && error != short_count));
+}
+
+TEST_CASE("when one of four compensations fails the others run and it is reported") {
+  FOR_EACH_LOCK_IN_SCRATCH();
+  put_file("e", "echo");
+  const std::array<open_file, 4> files{{{"a", O_WRONLY | O_APPEND},
+                                        {"b", O_WRONLY | O_APPEND},
+                                        {"d/c", O_WRONLY | O_APPEND},
+                                        {"e", O_WRONLY | O_APPEND}}};
+  const bool has_late = GENERATE(true, false);
+  std::error_code late;
+  std::error_code thrown;
+  int runs = 0;
+  with_fault({.countdown = 1, .error = EIO, .only = "ftruncate"}, [&] {
+    try {
+      lock->commit([&](section& tx) {
+        tx.late = has_late ? &late : nullptr;
+        for (const open_file& each : files) tx.write(each.fd, "+");
+        if (++runs == 1) tx.restart();
+      });
+    } catch (const txsync::late_error& error) {
+      if (!error.committed()) thrown = error.code();
+    }
+  });
+  CHECK(runs == 1);
+  CHECK(thrown.value() == EIO);
+  CHECK(late.value() == (has_late ? EIO : 0));
+  CHECK(contents_of("a") + contents_of("b") + contents_of("d/c") + contents_of("e") ==
+        "0123456789bravocharlie+echo");
+}
+
+TEST_CASE("fsync waits for the commit and fails late") {
+  FOR_EACH_LOCK_IN_SCRATCH();
+  const open_file file("a", O_RDWR);
+  const plan fault{.countdown = 0, .error = EIO, .only = "fsync"};
+  long result = -1;
+  const body work = [&](section& tx) {
+    result = tx.call({.what = verb::fsync, .fd = file.fd});
+    tx.on_path(verb::unlink, "b");
+  };
+  CHECK(with_fault(fault, [&] { lock->roll_back(work); }) == nullptr);
+  CHECK_THROWS_AS(with_fault(fault, [&] { lock->commit(work); }), txsync::late_error);
+  CHECK(result == 0);
+  CHECK(tree().find("bravo") == std::string::npos);
+}
+
+}  // namespace
+}  // namespace txsync_test::files::faults

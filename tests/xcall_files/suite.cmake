@@ -1,0 +1,10 @@
+txsync_add_suite(xcall_files)
+
+# faults.cpp stands between the library and these.
+foreach(call close dup fchmod fcntl fstat fstatat fsync ftruncate getdents64 lseek mkdir open pread
+    pwrite read readlink renameat2 statx unlinkat write)
+  target_link_options(xcall_files_tests PRIVATE "LINKER:--wrap=${call}")
+endforeach()
+
+# Otherwise some of them would be called by other names.
+target_compile_options(xcall_files_tests PRIVATE -U_FORTIFY_SOURCE)
