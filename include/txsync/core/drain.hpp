@@ -31,7 +31,7 @@ struct TXSYNC_DETAIL_VISIBLE walk_count {
 inline void charge_for_walk(std::uint32_t seats_in_vain) noexcept {
   std::uint32_t& total = platform::thread_state<walk_count>().seats_in_vain;
   total += seats_in_vain;
-  if (total >= platform::sweep_after) [[unlikely]] {
+  if (total >= platform::upkeep().sweep_after) [[unlikely]] {
     total = 0;
     seats().sweep();
   }
@@ -92,7 +92,7 @@ inline void evict_sections(lock_word& lock, const rules& policy, occupants who) 
 
 /// Not every time, since each visitor must then write to the lock again.
 inline void forget_visitors_now_and_then(lock_word& lock) noexcept {
-  if (word::releases_between(0, lock.word.load(relaxed)) % platform::forget_every == 0) {
+  if (word::releases_between(0, lock.word.load(relaxed)) % platform::upkeep().forget_every == 0) {
     forget_visitors(lock);
   }
 }

@@ -3,6 +3,7 @@
 // here.
 #pragma once
 
+#include <txsync/platform/seam.hpp>
 #include <txsync/platform/source_site.hpp>
 
 namespace txsync::detail {
@@ -22,6 +23,19 @@ class habits {
 
   void slept_in_retry(source_site where) noexcept { remember(where).retries = 8; }
 
+  /// Returns whether the place collides so reliably that it had better take the lock for a while:
+  /// each speculation there costs its rivals a restart, and gains nothing.
+  bool lost_conflict(source_site where, nanos time) noexcept {
+    habit& known = remember(where);
+    if (time > known.collisions_expire) known.collisions = 0;
+    known.collisions_expire = time + collisions_last;
+    known.collisions += per_collision;
+    if (known.collisions < 4 * per_collision) return false;
+    known.collisions = 3 * per_collision;  // so that one more is enough next time
+    known.turns_alone = 24;
+    return true;
+  }
+
   /// For a section that is about to begin.
   forecast consult(source_site where) noexcept {
     --lapse_;
@@ -30,7 +44,14 @@ class habits {
     // One run that needed no exclusion outweighs several that did.
     if (known->unproven) known->exclusive /= 2;
     known->unproven = true;
-    const forecast result{known->exclusive >= sure, known->retries > 0};
+    if (known->turns_alone > 0 && platform::now() > known->collisions_expire)
+      known->turns_alone = 0;
+    const forecast result{known->exclusive >= sure || known->turns_alone > 0, known->retries > 0};
+    if (known->turns_alone > 0) {
+      --known->turns_alone;
+    } else if (known->collisions > 0) {
+      --known->collisions;
+    }
     if (result.retry) --known->retries;
     return result;
   }
@@ -38,18 +59,25 @@ class habits {
   /// Whether consulting is still worth its time.
   [[nodiscard]] bool any() const noexcept {
     bool found = false;
-    for (const habit& each : table_) found = found || each.exclusive != 0 || each.retries != 0;
+    for (const habit& each : table_) {
+      found = found || (each.exclusive | each.retries | each.collisions) != 0;
+    }
     return found && lapse_ > 0;
   }
 
  private:
   static constexpr unsigned sure = 3;
   static constexpr unsigned size = 4;
+  static constexpr unsigned char per_collision = 4;  // as much as so many clean runs take away
+  static constexpr nanos collisions_last = 2'000'000;
 
   struct habit {
     source_site where;
     unsigned char exclusive = 0;
     unsigned char retries = 0;
+    unsigned char collisions = 0;
+    unsigned char turns_alone = 0;
+    nanos collisions_expire = 0;
     bool unproven = false;  // its last run has not asked for exclusion
   };
 

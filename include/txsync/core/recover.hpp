@@ -129,14 +129,17 @@ inline void watch_for_release(lock_word& lock, std::optional<alarm>& released) n
   }
 }
 
-inline void restart_outermost(frame& section, const restart_request& request) {
+inline void restart_outermost(frame& section, const restart_request& request, source_site where) {
   context& self = *section.owner;
   history& past = section.past();
   past.last_sizes = self.sizes();
   past.earlier_work += past.last_sizes.read + past.last_sizes.written;
   past.contested = request.place;
-  if (request.reason == restart_reason::conflict && ++past.losses >= most_losses)
-    past.take_lock = true;
+  if (request.reason == restart_reason::conflict) {
+    const bool always_collides = self.seen.lost_conflict(where, platform::now());
+    self.gate |= gate::habitual;
+    if (++past.losses >= most_losses || always_collides) past.take_lock = true;
+  }
 
   std::optional<alarm> released;
   if (request.blocked_on) watch_for_release(*request.blocked_on, released);
@@ -182,7 +185,7 @@ inline void restart_outermost(frame& section, const restart_request& request) {
   } else if (request.reason == restart_reason::retry) {
     sleep_in_retry(section, where);
   } else {
-    restart_outermost(section, request);
+    restart_outermost(section, request, where);
   }
   section.irrevocable = false;
   section.purpose == role::exclusive ? begin_exclusive(section, where) : begin(section, where);

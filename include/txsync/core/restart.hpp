@@ -38,6 +38,7 @@ inline void resume_restart(context& self) {
 
 [[gnu::noinline]] inline void request_restart(context& self, const restart_request& request) {
   refuse_while_validating(self);
+  platform::note_restart();
   if (self.pending.target == nullptr) self.pending = request;
   self.gate |= gate::chores;
   // This sends every later access to the slow path, which finds the request.

@@ -86,10 +86,10 @@ class TXSYNC_DETAIL_VISIBLE seating {
  public:
   /// An unlisted seat for the calling thread. Throws if memory runs out.
   seat& borrow() {
-    {
+    if (spare_.load(relaxed)) {
       const list_guard guard(mutex_);
-      if (seat* spare = spare_) {
-        spare_ = spare->sibling;
+      if (seat* spare = spare_.load(relaxed)) {
+        spare_.store(spare->sibling, relaxed);
         spare->sibling = nullptr;
         return *spare;
       }
@@ -105,8 +105,8 @@ class TXSYNC_DETAIL_VISIBLE seating {
     if (empty.presence.exchange(presence::unlisted, acq_rel) != presence::unlisted) {
       unlist_if(lanes_[empty.number % lane_count], [&](seat& other) { return &other == &empty; });
     }
-    empty.sibling = spare_;
-    spare_ = &empty;
+    empty.sibling = spare_.load(relaxed);
+    spare_.store(&empty, relaxed);
   }
 
   [[gnu::noinline, gnu::cold]] void list(seat& taken) noexcept {
@@ -132,7 +132,7 @@ class TXSYNC_DETAIL_VISIBLE seating {
   /// Unlists the seats that have been empty since the sweep before.
   [[gnu::noinline, gnu::cold]] void sweep() noexcept {
     const nanos time = platform::now();
-    if (time - last_sweep_.load(relaxed) < platform::sweep_interval) return;
+    if (time - last_sweep_.load(relaxed) < platform::upkeep().sweep_interval) return;
     const list_guard guard(mutex_);
     last_sweep_.store(time, relaxed);
     for (atomic<seat*>& lane : lanes_) {
@@ -164,7 +164,7 @@ class TXSYNC_DETAIL_VISIBLE seating {
   alignas(cache_line) atomic<std::uint64_t> in_use_{0};  // the lanes that list any seat
   atomic<seat*> lanes_[lane_count] = {};
   alignas(cache_line) list_mutex mutex_;
-  seat* spare_ = nullptr;
+  atomic<seat*> spare_{nullptr};  // changes under the mutex
   atomic<std::uint64_t> made_{0};
   atomic<nanos> last_sweep_{0};
 };

@@ -34,6 +34,14 @@ inline constexpr nanos forever = std::numeric_limits<nanos>::max();
 
 inline constexpr std::size_t cache_line = 64;
 
+/// How seldom housekeeping happens: a lock forgets its visitors after so many releases, and a
+/// thread that has met so many seats in vain sweeps, unless somebody did within the interval.
+struct housekeeping {
+  std::uint64_t forget_every;
+  std::uint32_t sweep_after;
+  nanos sweep_interval;
+};
+
 /// `span` after `moment`, saturating at `forever`.
 constexpr nanos after(nanos moment, nanos span) noexcept {
   return span >= forever - moment ? forever : moment + span;

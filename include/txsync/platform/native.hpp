@@ -74,11 +74,7 @@ T* make_immortal() {
 inline constexpr unsigned stripe_bits = 16;
 inline constexpr unsigned bucket_bits = 8;
 
-/// How seldom housekeeping happens: a lock forgets its visitors after so many releases, and a
-/// thread that has met so many seats in vain sweeps, unless somebody did within the interval.
-inline constexpr std::uint64_t forget_every = 64;
-inline constexpr std::uint32_t sweep_after = 8192;
-inline constexpr nanos sweep_interval = 1'000'000;
+constexpr housekeeping upkeep() noexcept { return {64, 8192, 1'000'000}; }
 
 /// An index of `bits` bits for `key` among the keys of `owner`. Neighbouring keys land far apart
 /// (Fibonacci hashing), so that neighbouring data does not share cache lines of a table.
@@ -95,6 +91,7 @@ inline void note_load(const void* /*lock*/, const void* /*place*/, std::size_t /
                       source_site /*where*/) noexcept {}
 inline void note_store(const void* /*lock*/, const void* /*place*/, std::size_t /*size*/,
                        source_site /*where*/) noexcept {}
+inline void note_restart() noexcept {}
 /// Tells it of memory that may have been another object's.
 inline void note_new(const void* /*place*/, std::size_t /*size*/) noexcept {}
 

@@ -12,10 +12,9 @@ using atomic = basic_atomic<T, false>;
 using native::bucket_bits;
 using native::stripe_bits;
 
-// A run is short, so housekeeping has to be frequent if it is to be checked at all.
-inline constexpr std::uint64_t forget_every = 2;
-inline constexpr std::uint32_t sweep_after = 6;
-inline constexpr nanos sweep_interval = 0;
+inline housekeeping upkeep() noexcept {
+  return running_machine ? running_machine->upkeep() : native::upkeep();
+}
 
 inline nanos now() noexcept { return running_machine ? running_machine->now() : native::now(); }
 
@@ -109,6 +108,10 @@ inline void note_load(const void* lock, const void* place, std::size_t size,
 inline void note_store(const void* lock, const void* place, std::size_t size,
                        source_site where) noexcept {
   if (running_machine) running_machine->note_access(lock, place, size, true, where);
+}
+
+inline void note_restart() noexcept {
+  if (running_machine) running_machine->note_restart();
 }
 
 inline void note_new(const void* place, std::size_t size) noexcept {

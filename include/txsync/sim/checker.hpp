@@ -80,6 +80,11 @@ class checker final : public scheduler {
           place, size);
   }
 
+  void note_restart() noexcept override { log({}, "restart"); }
+
+  /// A schedule is short, so housekeeping has to be frequent if it is to be checked at all.
+  housekeeping upkeep() noexcept override { return {2, 6, 0}; }
+
   void note_retired(const void* place, std::size_t size, source_site where) noexcept override {
     step();
     log(where, "retire");
@@ -94,8 +99,7 @@ class checker final : public scheduler {
 
   void expectation_failed(const char* message, source_site where) override {
     log(where, "expect: false");
-    fail(sim::failure::expectation,
-         "expectation failed at " + describe(where) + (*message != '\0' ? ": " : "") + message);
+    fail(sim::failure::expectation, failed_expectation(message, where));
   }
 
  private:

@@ -36,6 +36,11 @@ class scheduler : public world {
     step(true);
   }
 
+  void work(std::uint64_t cycles) noexcept final {
+    time_ += static_cast<nanos>(cycles / 2);
+    step();
+  }
+
   nanos now() noexcept final { return time_; }
 
   nanos spin_until(nanos moment) noexcept final {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstring>
+#include <map>
 #include <memory>
 #include <utility>
 #include <vector>
@@ -20,6 +21,7 @@ class state_store {
     while (found != blocks_.end() && (found->taken || found->type != &type)) ++found;
     if (found == blocks_.end()) {
       found = blocks_.insert(found, {&type, std::vector<line>(type.size / sizeof(line) + 1)});
+      ends_[address_of(found->memory.data()) + type.size] = type.size;
     }
     found->taken = true;
     return std::memcpy(found->memory.data(), type.bytes, type.size);
@@ -31,6 +33,11 @@ class state_store {
       if (known == &type) return object;
     }
     return objects.emplace_back(&type, make(type)).second;
+  }
+
+  [[nodiscard]] bool contains(const void* place) const noexcept {
+    const auto next = ends_.upper_bound(address_of(place));
+    return next != ends_.end() && next->first - address_of(place) <= next->second;
   }
 
   /// `abandoned` says that threads were dropped, and with them what these objects point to.
@@ -54,6 +61,7 @@ class state_store {
     bool taken = false;
   };
   std::vector<block> blocks_;
+  std::map<std::uintptr_t, std::size_t> ends_;  // where each block ends, and its size
 };
 
 }  // namespace txsync::detail::simulated

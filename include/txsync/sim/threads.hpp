@@ -64,6 +64,11 @@ void sleep_for(const std::chrono::duration<Rep, Period>& span,
   world.sleep_until(detail::after(world.now(), detail::to_nanos(span)), where);
 }
 
+/// Computation that takes `cycles` and touches no shared memory.
+inline void work(std::uint64_t cycles) {
+  detail::simulated::world::current("sim::work").work(cycles);
+}
+
 /// Says that the thread cannot go on until another has done something.
 inline void yield() { detail::simulated::world::current("sim::yield").yield(); }
 

@@ -16,6 +16,10 @@ inline std::string describe(source_site where) {
   return std::string(path.substr(path.find_last_of('/') + 1)) + ':' + std::to_string(where.line());
 }
 
+inline std::string failed_expectation(const char* message, source_site where) {
+  return "expectation failed at " + describe(where) + (*message != '\0' ? ": " : "") + message;
+}
+
 class trace {
  public:
   struct event {

@@ -51,6 +51,7 @@ class world : public machine {
   virtual void join(unsigned thread, source_site where) noexcept = 0;
   virtual void sleep_until(nanos moment, source_site where) noexcept = 0;
   virtual void yield() noexcept = 0;
+  virtual void work(std::uint64_t cycles) noexcept = 0;
   virtual void fence(std::memory_order order, source_site where) noexcept = 0;
   virtual void expectation_failed(const char* message, source_site where) = 0;
   virtual void note_retired(const void* place, std::size_t size, source_site where) noexcept = 0;
@@ -108,6 +109,9 @@ class world : public machine {
   virtual unsigned thread_ended(unsigned thread) noexcept = 0;
   virtual void exception_escaped(const std::string& what) noexcept = 0;
 
+  [[nodiscard]] bool is_library_state(const void* place) const noexcept {
+    return store_.contains(place);
+  }
   [[nodiscard]] unsigned running() const noexcept { return running_; }
   [[nodiscard]] unsigned thread_count() const noexcept { return thread_count_; }
 
