@@ -2,6 +2,9 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
+
+#include <txsync/platform/source_site.hpp>
 
 namespace txsync::sim {
 
@@ -30,6 +33,14 @@ struct model {
   /// addresses, unless the data is aligned to 64; so by default they have 16, the allocator's
   /// alignment.
   bool whole_lines = false;
+  /// Whether a line that the run has not touched yet is in every cache, and not in none.
+  bool warm_caches = false;
+  /// Hardware watches the word that a tml reader polls, so the check in each load takes no time
+  /// until somebody writes to that word's line.
+  bool alert_on_update = false;
+  /// Told of each transfer: the access that caused it, and its cycles, queueing included. It must
+  /// not throw or call the library.
+  std::function<void(source_site, std::uint64_t)> on_transfer{};
   costs cost{};
 };
 
