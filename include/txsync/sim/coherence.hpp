@@ -6,6 +6,7 @@
 #pragma once
 
 #include <algorithm>
+#include <optional>
 
 #include <txsync/sim/address_map.hpp>
 #include <txsync/sim/model.hpp>
@@ -14,19 +15,25 @@ namespace txsync::detail::simulated {
 
 class coherence {
  public:
-  explicit coherence(const sim::costs& cost) : hit_(cost.hit), transfer_(cost.transfer) {}
+  explicit coherence(const sim::model& given)
+      : transfer_(given.cost.transfer),
+        first_copies_(given.warm_caches ? ~std::uint64_t{0} >> (64 - given.cpus) : 0) {}
 
-  /// When an access that `cpu` starts at `time` is complete.
-  std::uint64_t access(std::uint64_t name, unsigned cpu, bool writes, std::uint64_t time) {
+  /// How long `cpu` waits for the line if it asks at `time`. Nothing, if it has the line already.
+  std::optional<std::uint64_t> fetch(std::uint64_t name, unsigned cpu, bool writes,
+                                     std::uint64_t time) {
     line& wanted = lines_[name];
+    if (wanted.copies == 0) wanted.copies = first_copies_;
     const std::uint64_t own = std::uint64_t{1} << cpu;
-    if (writes ? wanted.copies == own : (wanted.copies & own) != 0) return time + hit_;
-    ++transfers_;
+    if (writes ? wanted.copies == own : (wanted.copies & own) != 0) {
+      wanted.dirty = wanted.dirty || writes;
+      return std::nullopt;
+    }
     const std::uint64_t done = std::max(time, wanted.busy_until) + transfer_;
     if (writes || wanted.dirty) wanted.busy_until = done;
     wanted.copies = writes ? own : wanted.copies | own;
     wanted.dirty = writes;
-    return done;
+    return done - time;
   }
 
   /// New memory starts in its maker's cache, as a thread-caching allocator would have it.
@@ -34,19 +41,16 @@ class coherence {
     lines_[name] = {std::uint64_t{1} << cpu, 0, true};
   }
 
-  [[nodiscard]] std::uint64_t transfers() const noexcept { return transfers_; }
-
  private:
   struct line {
-    std::uint64_t copies = 0;  // a bit for each CPU
+    std::uint64_t copies = 0;  // a bit for each CPU; none only until the first access
     std::uint64_t busy_until = 0;
     bool dirty = false;
   };
 
   address_map<line> lines_;
-  std::uint64_t hit_;
   std::uint64_t transfer_;
-  std::uint64_t transfers_ = 0;
+  std::uint64_t first_copies_;
 };
 
 }  // namespace txsync::detail::simulated

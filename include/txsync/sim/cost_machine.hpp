@@ -3,6 +3,7 @@
 
 #include <stdexcept>
 
+#include <txsync/backend/tml.hpp>
 #include <txsync/platform/native.hpp>
 #include <txsync/sim/coherence.hpp>
 #include <txsync/sim/multiprocessor.hpp>
@@ -12,7 +13,7 @@ namespace txsync::detail::simulated {
 
 class cost_machine final : public multiprocessor {
  public:
-  explicit cost_machine(const sim::model& given) : multiprocessor(given), caches_(given.cost) {}
+  explicit cost_machine(const sim::model& given) : multiprocessor(given), caches_(given) {}
 
   sim::measurement run(const std::function<void(int)>& body) {
     for (int number = 0; number < given_.cpus * given_.tasks_per_cpu; ++number) {
@@ -24,7 +25,6 @@ class cost_machine final : public multiprocessor {
     }
     run_tasks();
     if (!error_.empty()) throw std::runtime_error("txsync::sim::measure: " + error_);
-    totals_.transfers = caches_.transfers();
     return totals_;
   }
 
@@ -32,7 +32,8 @@ class cost_machine final : public multiprocessor {
     synchronize();
     std::uint64_t& value = value_of(step);
     const std::uint64_t old = std::exchange(value, step.result(value));
-    touch(step.address, step.kind != atomic_step::load);
+    const bool missed = fetch(line_of(step.address), step.kind != atomic_step::load, step.where);
+    if (!missed && !is_watched_by_hardware(step)) spend(given_.cost.hit);
     const bool plain = step.kind == atomic_step::load ||
                        (step.kind == atomic_step::store && step.order != std::memory_order_seq_cst);
     if (!plain) charge_atomic();
@@ -41,6 +42,8 @@ class cost_machine final : public multiprocessor {
 
   void atomic_made(const void* address) noexcept override {
     if (cell* old = values_.find(address_of(address))) *old = {};
+    // Otherwise its line would be wherever the last object at that address left it.
+    caches_.renew(line_of(address), cpu_number());
   }
   void atomic_destroyed(const void* /*address*/) noexcept override {}
 
@@ -74,10 +77,10 @@ class cost_machine final : public multiprocessor {
   housekeeping upkeep() noexcept override { return native::upkeep(); }
 
   void note_access(const void* /*lock*/, const void* place, std::size_t size, bool writes,
-                   source_site /*where*/) noexcept override {
+                   source_site where) noexcept override {
     for_each_line(place, size, [&](std::uint64_t line) {
       synchronize();
-      spend(caches_.access(line, cpu_number(), writes, clock()) - clock());
+      if (!fetch(line, writes, where)) spend(given_.cost.hit);
     });
   }
 
@@ -117,20 +120,40 @@ class cost_machine final : public multiprocessor {
     spend(given_.cost.atomic);
   }
 
+  /// Whether `step` is a tml reader's look at its own seat, which alert-on-update replaces.
+  [[nodiscard]] bool is_watched_by_hardware(const atomic_step& step) const noexcept {
+    if (!given_.alert_on_update || step.kind != atomic_step::load) return false;
+    const context* self = current_context();
+    return self && self->speculating && self->mode == &tml_protocol &&
+           step.address == &self->speculating->presence;
+  }
+
+  [[nodiscard]] std::uintptr_t line_length(const void* place) const noexcept {
+    return given_.whole_lines || is_library_state(place) ? cache_line : 16;
+  }
+
   /// A line's name is its first address.
+  [[nodiscard]] std::uintptr_t line_of(const void* place) const noexcept {
+    return address_of(place) & ~(line_length(place) - 1);
+  }
+
   template <class Visit>
   void for_each_line(const void* place, std::size_t size, const Visit& visit) {
-    const std::uintptr_t length = given_.whole_lines || is_library_state(place) ? cache_line : 16;
+    const std::uintptr_t length = line_length(place);
     const std::uintptr_t end = address_of(place) + size;
     for (std::uintptr_t line = address_of(place) & ~(length - 1); line < end; line += length) {
       visit(line);
     }
   }
 
-  void touch(const void* place, bool writes) {
-    for_each_line(place, 1, [&](std::uint64_t line) {
-      spend(caches_.access(line, cpu_number(), writes, clock()) - clock());
-    });
+  /// Waits for the line, unless this CPU has it. Returns whether it had to.
+  bool fetch(std::uint64_t line, bool writes, source_site where) {
+    const std::optional<cycles> wait = caches_.fetch(line, cpu_number(), writes, clock());
+    if (!wait) return false;
+    ++totals_.transfers;
+    spend(*wait);
+    if (given_.on_transfer) given_.on_transfer(where, *wait);
+    return true;
   }
 
   coherence caches_;
