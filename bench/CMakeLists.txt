@@ -73,3 +73,5 @@ target_link_libraries(txsync_bench PRIVATE benchmark::benchmark)
 add_bench_program(txsync_bench_smoke smoke_test.cpp)
 add_test(NAME bench/smoke COMMAND txsync_bench_smoke)
 set_tests_properties(bench/smoke PROPERTIES ${txsync_test_properties})
+
+add_subdirectory(simulated)
