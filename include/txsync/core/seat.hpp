@@ -7,6 +7,7 @@
 // Invariants:
 // - A seat is never freed and never changes its lane. An unlisted seat keeps its `next`, and is
 //   listed again at the front, so a walk meets every seat that stays listed while it walks.
+// - A lane's list, and its bit in `in_use_`, change only under that lane's mutex.
 // - When sit() returns the seat is listed, and it stays so until stand().
 #pragma once
 
@@ -51,15 +52,18 @@ struct alignas(cache_line) seat {
 
   // Written by the occupant in every section. Others write here only to summon it.
   atomic<std::uint64_t> presence{presence::unlisted};
-  atomic<std::uint64_t> size{0};  // these four are what contention policies compare
-  atomic<std::uint64_t> earlier_work{0};
-  atomic<nanos> birth{forever};
-  atomic<std::int64_t> priority{0};
   atomic<const void*> wanted_place{nullptr};
   atomic<bool> stalled{false};      // asleep as the loser of a conflict, still holding stripes
   atomic<std::uint32_t> wanted{0};  // what the rival that doomed it asked for
   parker bell;
   unsigned extra_holds = 0;  // lock_shared() calls beyond the first
+
+  // What contention policies compare. `size` changes with each claim, so it keeps away from
+  // `presence`, which waiters poll.
+  alignas(cache_line) atomic<std::uint64_t> size{0};
+  atomic<std::uint64_t> earlier_work{0};
+  atomic<nanos> birth{forever};
+  atomic<std::int64_t> priority{0};
 
   // Seldom written, so that walking a lane costs no cache misses.
   alignas(cache_line) atomic<seat*> next{nullptr};
@@ -101,18 +105,22 @@ class TXSYNC_DETAIL_VISIBLE seating {
   }
 
   void give_back(seat& empty) noexcept {
-    const list_guard guard(mutex_);
-    if (empty.presence.exchange(presence::unlisted, acq_rel) != presence::unlisted) {
-      unlist_if(lanes_[empty.number % lane_count], [&](seat& other) { return &other == &empty; });
+    {
+      const std::size_t lane = empty.number % lane_count;
+      const list_guard guard(lane_mutexes_[lane]);
+      if (empty.presence.exchange(presence::unlisted, acq_rel) != presence::unlisted) {
+        unlist_if(lanes_[lane], [&](seat& other) { return &other == &empty; });
+      }
     }
+    const list_guard guard(mutex_);
     empty.sibling = spare_.load(relaxed);
     spare_.store(&empty, relaxed);
   }
 
   [[gnu::noinline, gnu::cold]] void list(seat& taken) noexcept {
-    const list_guard guard(mutex_);
+    const list_guard guard(lane_mutexes_[taken.number % lane_count]);
     atomic<seat*>& lane = lanes_[taken.number % lane_count];
-    in_use_.store(in_use_.load(relaxed) | taken.lane_bit, seq_cst);
+    in_use_.fetch_or(taken.lane_bit, seq_cst);
     taken.next.store(lane.load(relaxed), seq_cst);
     lane.store(&taken, seq_cst);  // as sit()'s exchange: a walker sees it, or the sitter sees them
   }
@@ -133,10 +141,12 @@ class TXSYNC_DETAIL_VISIBLE seating {
   [[gnu::noinline, gnu::cold]] void sweep() noexcept {
     const nanos time = platform::now();
     if (time - last_sweep_.load(relaxed) < platform::upkeep().sweep_interval) return;
-    const list_guard guard(mutex_);
-    last_sweep_.store(time, relaxed);
-    for (atomic<seat*>& lane : lanes_) {
-      unlist_if(lane, [](seat& each) {
+    // Of threads that come together, one sweeps.
+    if (time - last_sweep_.exchange(time, relaxed) < platform::upkeep().sweep_interval) return;
+    for (std::uint64_t lanes = in_use_.load(relaxed); lanes != 0; lanes &= lanes - 1) {
+      const int lane = std::countr_zero(lanes);
+      const list_guard guard(lane_mutexes_[lane]);
+      unlist_if(lanes_[lane], [](seat& each) {
         std::uint64_t word = each.presence.load(relaxed);
         if (word > presence::dusty) return false;
         const std::uint64_t older = word == presence::empty ? presence::dusty : presence::unlisted;
@@ -154,7 +164,7 @@ class TXSYNC_DETAIL_VISIBLE seating {
     while (seat* each = link->load(relaxed)) {
       if (test(*each)) {
         link->store(each->next.load(relaxed), seq_cst);
-        if (!lane.load(relaxed)) in_use_.store(in_use_.load(relaxed) & ~each->lane_bit, seq_cst);
+        if (!lane.load(relaxed)) in_use_.fetch_and(~each->lane_bit, seq_cst);
       } else {
         link = &each->next;
       }
@@ -163,6 +173,8 @@ class TXSYNC_DETAIL_VISIBLE seating {
 
   alignas(cache_line) atomic<std::uint64_t> in_use_{0};  // the lanes that list any seat
   atomic<seat*> lanes_[lane_count] = {};
+  // One for each lane, so that threads that start together do not put each other to sleep.
+  alignas(cache_line) list_mutex lane_mutexes_[lane_count];
   alignas(cache_line) list_mutex mutex_;
   atomic<seat*> spare_{nullptr};  // changes under the mutex
   atomic<std::uint64_t> made_{0};
