@@ -7,6 +7,7 @@
 #include <txsync/backend/tml.hpp>
 #include <txsync/core/deadline.hpp>
 #include <txsync/core/holder.hpp>
+#include <txsync/policy/conflict_profile.hpp>
 #include <txsync/transaction.hpp>
 
 namespace txsync {

@@ -91,6 +91,11 @@ class action_list {
 
   void discard() noexcept { memory_.discard(); }
 
+  /// Between attempts: gives the memory back, unless an action that is running is in it.
+  void shrink() noexcept {
+    if (!floor_.in) discard();
+  }
+
  private:
   /// Reverses the links from `first` up to `stop`, ends them with `tail`, and returns the new
   /// first.

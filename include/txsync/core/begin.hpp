@@ -51,12 +51,39 @@ template <class Prepare>
   return true;
 }
 
+/// Waits for a held lock with no seat, since thousands of fibers may, and a seat with its table is
+/// large. True if the section had to queue, and has then sat down in `mode`.
+[[gnu::noinline]] inline bool wait_unseated(frame& section, const protocol& mode) {
+  context& self = *section.owner;
+  lock_word& lock = *section.lock;
+  stand_aside(self, lock);
+  if (spin_for_word(lock, *section.policy, {}, [] { return true; })) return false;
+  queue_for_word(lock, self.tag, *section.policy, {});
+  const auto sit_down = [&] {
+    if (section.policy->protocol_for(lock.word.load(relaxed)) != &mode) return;
+    const seat_pin pin(self);
+    seat& own = empty_seat(self);
+    if (mode.prepare) mode.prepare(section, own);
+    visit(lock, own, 0);
+    self.speculating = &own;
+    self.mode = &mode;
+  };
+  guarded(sit_down, [&] { return free_word(lock), false; });
+  free_word(lock);
+  return self.speculating != nullptr;
+}
+
 /// Enters the lock as its mode says. False if that is to take it alone.
 inline bool speculate(frame& section) {
   context& self = *section.owner;
   lock_word& lock = *section.lock;
   const rules& policy = *section.policy;
   while (const protocol* mode = policy.protocol_for(lock.word.load(relaxed))) {
+    if (platform::host_of_fiber() && word::held(lock.word.load(relaxed)) &&
+        wait_unseated(section, *mode)) {
+      return true;
+    }
+    const seat_pin pin(self);
     seat& own = empty_seat(self);
     if (mode->prepare) mode->prepare(section, own);
     const auto enter_or_replan = [&] {

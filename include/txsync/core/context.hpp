@@ -6,6 +6,7 @@
 
 #include <txsync/core/frame.hpp>
 #include <txsync/core/habits.hpp>
+#include <txsync/core/task_profile.hpp>
 #include <txsync/core/undo_log.hpp>
 
 namespace txsync::detail {
@@ -13,10 +14,11 @@ namespace txsync::detail {
 /// Reasons to leave the fast paths, so that each of those tests one word.
 namespace gate {
 inline constexpr std::uint32_t in_section = 1;
-inline constexpr std::uint32_t chores = 2;     // the attempt's end has more to do than release
-inline constexpr std::uint32_t sharing = 4;    // the thread holds a lock shared
-inline constexpr std::uint32_t suspended = 8;  // this context runs inside another's suspend()
-inline constexpr std::uint32_t habitual = 16;  // its habits are worth consulting
+inline constexpr std::uint32_t chores = 2;      // the attempt's end has more to do than release
+inline constexpr std::uint32_t sharing = 4;     // the thread holds a lock shared
+inline constexpr std::uint32_t suspended = 8;   // this context runs inside another's suspend()
+inline constexpr std::uint32_t habitual = 16;   // its habits are worth consulting
+inline constexpr std::uint32_t profiled = 256;  // its profile has not yet decayed
 }  // namespace gate
 
 namespace mark {
@@ -82,6 +84,8 @@ struct context {
   unsigned counted_unlocks = 0;  // unlock calls that a section's own hold made no-ops
   bool io_is_untrapped = false;
   habits seen;
+  task_profile lately;
+  unsigned seat_pins = 0;  // see seat_pin
   context_extension* unscoped = nullptr;
   suspension* pushed = nullptr;  // what xpop deletes, if xpush made this context
   context* suspender = nullptr;  // the context whose suspend() this one serves
@@ -104,6 +108,12 @@ struct context {
       written += each.after == mark::written ? 1 : 0;
     }
     return {stripes - written, written};
+  }
+
+  /// For the profile.
+  [[nodiscard]] std::size_t attempt_size() const noexcept {
+    return claims.size() != 0 ? static_cast<std::size_t>(speculating->size.load(relaxed))
+                              : undo.size();
   }
 
   /// Whether rolling the attempt back would let go of `lock`.
@@ -138,10 +148,15 @@ struct TXSYNC_DETAIL_VISIBLE thread_count {
   return platform::thread_state<thread_contexts>().current;
 }
 
+/// A name for a thread or a fiber.
+inline std::uint64_t new_tag() noexcept {
+  const std::uint64_t earlier = platform::process_state<thread_count>().named.fetch_add(1, relaxed);
+  return (earlier % (word::owner >> word::owner_shift) + 1) << word::owner_shift;
+}
+
 [[gnu::noinline, gnu::cold]] inline context& first_context() noexcept {
   context& root = platform::thread_state<thread_contexts>().root;
-  const std::uint64_t earlier = platform::process_state<thread_count>().named.fetch_add(1, relaxed);
-  root.tag = (earlier % (word::owner >> word::owner_shift) + 1) << word::owner_shift;
+  root.tag = new_tag();
   return *(current_context() = &root);
 }
 
@@ -223,6 +238,18 @@ inline seat& empty_seat(context& self) {
   }
   return **link;
 }
+
+/// A fiber that is suspended loses the seats that it is not sitting in, unless one of these lives.
+class seat_pin {
+ public:
+  explicit seat_pin(context& self) noexcept : root_(self.root()) { ++root_.seat_pins; }
+  seat_pin(const seat_pin&) = delete;
+  seat_pin& operator=(const seat_pin&) = delete;
+  ~seat_pin() { --root_.seat_pins; }
+
+ private:
+  context& root_;
+};
 
 /// The seat in which the thread holds `lock` shared, or null.
 inline seat* shared_seat(context& self, const lock_word& lock) noexcept {

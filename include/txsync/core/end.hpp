@@ -187,6 +187,10 @@ inline void validate(frame& section, source_site where) {
 [[gnu::noinline]] inline void commit(frame& section, source_site where) {
   context& self = *section.owner;
   validate(section, where);
+  if ((self.gate & gate::profiled) != 0 && !section.parent &&
+      !self.lately.note_commit(self.attempt_size())) {
+    self.gate &= ~gate::profiled;
+  }
   close_committed(section);
   if (section.parent) return;
   if (section.irrevocable && section.purpose != role::exclusive) {

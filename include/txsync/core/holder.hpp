@@ -70,6 +70,7 @@ inline bool only_counts(context& self, const lock_word& lock) noexcept {
     ++held->extra_holds;
     return true;
   }
+  const seat_pin pin(self);
   if (!share(lock, empty_seat(self), self.tag, policy, {.deadline = deadline})) return false;
   count_shared_lock(self.root());
   return true;

@@ -46,6 +46,11 @@ class log {
   /// Empties it, and gives the memory back if it is oversized.
   void reset() noexcept { oversized() ? discard() : clear(); }
 
+  /// For an empty log: gives the memory back unless it is little.
+  void shrink() noexcept {
+    if (capacity() * sizeof(Entry) > 2 * 1024) discard();
+  }
+
   void discard() noexcept {
     free_own(base_);
     base_ = top_ = end_ = nullptr;

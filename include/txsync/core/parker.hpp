@@ -5,19 +5,28 @@
 
 namespace txsync::detail {
 
-/// Lets one thread sleep until another rings. A ring that comes early is kept, so the sleeper may
+/// Lets a thread or fiber sleep until another rings. An early ring is kept, so the sleeper may
 /// test its condition and then park. It may also wake for no reason.
 class parker {
  public:
   void park(nanos deadline) noexcept {
-    // Both exchanges acquire what the ringer released, so the caller then sees its condition.
-    if (state_.exchange(asleep, acquire) != rung) platform::futex_wait(state_, asleep, deadline);
+    // The exchanges acquire what the ringer released, so the caller then sees its condition.
+    if (fiber_host* host = platform::host_of_fiber()) [[unlikely]] {
+      // Release: mark_rung() must then find the process's fiber_waker set.
+      if (state_.exchange(fiber_asleep, acq_rel) != rung) {
+        host->sleep(fiber_key(&state_), is_fiber_asleep, deadline);
+      }
+    } else if (state_.exchange(asleep, acquire) != rung) {
+      platform::futex_wait(state_, asleep, deadline);
+    }
     state_.exchange(quiet, acquire);
   }
 
   /// The first half of ring(). Returns what to give to futex_wake, or null if nobody sleeps.
   [[nodiscard]] const void* mark_rung() noexcept {
-    return state_.exchange(rung, release) == asleep ? &state_ : nullptr;
+    const std::uint32_t before = state_.exchange(rung, acq_rel);
+    if (before == fiber_asleep) return fiber_key(&state_);
+    return before == asleep ? &state_ : nullptr;
   }
 
   void ring() noexcept {
@@ -25,11 +34,17 @@ class parker {
   }
 
  private:
-  static constexpr std::uint32_t quiet = 0, rung = 1, asleep = 2;
+  static bool is_fiber_asleep(const void* key) noexcept {
+    const auto* state = static_cast<const atomic<std::uint32_t>*>(word_of_fiber_key(key));
+    return state->load(relaxed) == fiber_asleep;
+  }
+
+  static constexpr std::uint32_t quiet = 0, rung = 1, asleep = 2, fiber_asleep = 3;
   atomic<std::uint32_t> state_{quiet};
 };
 
-/// Guards the library's own lists, for a few instructions at a time.
+/// Guards the library's own lists, for a few instructions at a time. It blocks the thread even for
+/// a fiber, so no fiber is suspended while it holds one that anybody waits for.
 class list_mutex {
  public:
   void lock() noexcept {
@@ -48,7 +63,7 @@ class list_mutex {
  private:
   [[gnu::noinline]] void wait_and_lock() noexcept {
     constexpr nanos spin_time = 2'000;
-    for (const nanos start = platform::now(); platform::spin_until(0) - start < spin_time;) {
+    for (const nanos start = platform::now(); platform::hold_thread_until(0) - start < spin_time;) {
       if (state_.load(relaxed) == free && try_lock()) return;
     }
     while (state_.exchange(wanted, acquire) != free) platform::futex_wait(state_, wanted, forever);

@@ -7,6 +7,7 @@
 // The waker's side is a plain store and a plain load: the sleeper pays for both fences.
 #pragma once
 
+#include <txsync/core/keyed_list.hpp>
 #include <txsync/core/linked_list.hpp>
 #include <txsync/core/parker.hpp>
 
@@ -21,6 +22,7 @@ struct alarm_node {
   atomic<bool> set{false};  // changes under the list's mutex; true exactly while in the list
   alarm_node* previous = nullptr;
   alarm_node* next = nullptr;
+  alarm_node* below[2] = {};
 };
 
 /// The alarms of all keys that hash alike, oldest first.
@@ -51,9 +53,7 @@ class alarm_list {
   template <class Then>
   void if_none_for(std::uintptr_t key, const Then& then) noexcept {
     const list_guard guard(mutex_);
-    const alarm_node* alarm = alarms_.front();
-    while (alarm && alarm->key != key) alarm = alarm->next;
-    if (!alarm) then();
+    if (!alarms_.oldest(key)) then();
   }
 
   /// The waker's side of the protocol above, after it has changed the state.
@@ -73,8 +73,8 @@ class alarm_list {
     std::size_t count = 0;
     {
       const list_guard guard(mutex_);
-      for (alarm_node* alarm = alarms_.front(); alarm && most > 0; alarm = alarm->next) {
-        if (alarm->key != key || (alarm->interest & bits) == 0) continue;
+      for (alarm_node* alarm = alarms_.oldest(key); alarm && most > 0; alarm = alarm->next) {
+        if ((alarm->interest & bits) == 0) continue;
         if (ringer != 0 && alarm->owner == ringer) continue;
         --most;
         take_out(*alarm);
@@ -98,7 +98,7 @@ class alarm_list {
 
   atomic<std::uint32_t> count_{0};
   list_mutex mutex_;
-  linked_list<alarm_node> alarms_;
+  keyed_list<alarm_node> alarms_;
 };
 
 /// When a wait must stop although what it waits for has not happened.

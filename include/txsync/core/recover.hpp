@@ -10,15 +10,16 @@
 #include <txsync/core/begin.hpp>
 #include <txsync/core/end.hpp>
 #include <txsync/core/retry.hpp>
+#include <txsync/core/scheduling.hpp>
 
 namespace txsync::detail {
 
 inline constexpr unsigned most_losses = 10;
+inline constexpr unsigned first_round = 3;  // of a backoff after a conflict
 
 /// Keeps away for a while after a conflict, the longer the sooner it followed the last one. When
 /// sections always collide, that lets one thread run on, as it would under a good spinlock.
 inline void back_off(context& self, const rules& policy) noexcept {
-  constexpr unsigned first_round = 3;
   constexpr unsigned last_round = 32;
   constexpr nanos cost_of_a_restart = 4'000;
   const nanos time = platform::now();
@@ -135,10 +136,11 @@ inline void restart_outermost(frame& section, const restart_request& request, so
   past.last_sizes = self.sizes();
   past.earlier_work += past.last_sizes.read + past.last_sizes.written;
   past.contested = request.place;
-  if (request.reason == restart_reason::conflict) {
-    const bool always_collides = self.seen.lost_conflict(where, platform::now());
-    self.gate |= gate::habitual;
-    if (++past.losses >= most_losses || always_collides) past.take_lock = true;
+  const bool lost = request.reason == restart_reason::conflict;
+  if (lost) {
+    self.lately.note_loss(self.attempt_size());
+    self.gate |= gate::profiled;
+    if (++past.losses >= most_losses) past.take_lock = true;
   }
 
   std::optional<alarm> released;
@@ -148,13 +150,26 @@ inline void restart_outermost(frame& section, const restart_request& request, so
 
   const nanos start = platform::now();
   if (released || request.winner) stand_aside(self, *section.lock);
+  const nanos delay = section.policy->backoff(first_round + self.backoff_round);
+  // A task that makes way has found a better cure for its collisions than taking the lock.
+  const bool made_way = lost && !released && !past.take_lock && scheduling::deschedule(self, delay);
+  const nanos back = made_way ? platform::now() : start;
+  if (made_way) self.lately.made_way = true;
+  if (lost && !self.lately.made_way) {
+    if (self.seen.lost_conflict(where, start)) past.take_lock = true;
+    self.gate |= gate::habitual;
+  }
   if (released) {
     released->sleep();
-  } else if (request.reason == restart_reason::conflict && !past.take_lock) {
+  } else if (lost && !past.take_lock) {
     if (request.winner) wait_for_winner(request, section.lock, {});
-    back_off(self, *section.policy);
+    if (!made_way) back_off(self, *section.policy);
   }
-  if (request.reason == restart_reason::conflict) past.backoff += platform::now() - start;
+  if (!lost) return;
+  const nanos end = platform::now();
+  past.backoff += end - start;
+  // Other tasks' turns are no backoff: the wait that they replaced is taken to be the usual one.
+  self.lately.note_backoff(made_way ? std::max(end - back, self.lately.backoff) : end - start);
 }
 
 /// Carries out the pending restart for `section`, whose body has been left. Returns true when the

@@ -192,6 +192,14 @@ class watch_set {
   run_handlers(self, false);
   if (!knows_its_loads) return;
   stand_aside(self, *section.lock);
+  if (platform::host_of_fiber()) {
+    // Fibers sleep by the thousand.
+    self.undo.shrink();
+    self.claims.shrink();
+    self.inner_locks.shrink();
+    self.loads.shrink();
+    self.actions.shrink();
+  }
   watched.sleep();
   section.past().lost_patience = 0;
 

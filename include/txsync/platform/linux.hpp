@@ -38,9 +38,11 @@ inline void futex_wait(std::atomic<std::uint32_t>& word, std::uint32_t expected,
 }
 
 /// Wakes one sleeper. The address is only a key: the word may be gone.
-inline void futex_wake(const void* word) noexcept {
+inline void wake_thread(const void* word) noexcept {
   quiet_syscall(SYS_futex, word, FUTEX_WAKE_PRIVATE, 1);
 }
+
+inline void yield_thread() noexcept { quiet_syscall(SYS_sched_yield); }
 
 inline bool register_heavy_fence() noexcept {
   return quiet_syscall(SYS_membarrier, MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED, 0, 0);

@@ -66,6 +66,9 @@ class machine {
   virtual nanos spin_until(nanos moment) noexcept = 0;
   virtual void futex_wait(const atomic_step& check, nanos deadline) noexcept = 0;
   virtual void futex_wake(const void* word) noexcept = 0;
+  /// Only a machine whose tasks share CPUs has use for these two.
+  virtual nanos switch_cost() noexcept { return forever; }
+  virtual bool yield_to_replacement() noexcept { return false; }
 
   virtual void* process_state(const blueprint& type) noexcept = 0;
   virtual void* thread_state(const blueprint& type) noexcept = 0;

@@ -6,6 +6,7 @@
 
 #include <txsync/platform/config.hpp>
 #include <txsync/platform/durations.hpp>
+#include <txsync/platform/fiber_host.hpp>
 #include <txsync/platform/linux.hpp>
 #include <txsync/platform/source_site.hpp>
 
@@ -35,8 +36,8 @@ inline void relax_cpu() noexcept {
 #endif
 }
 
-/// Busy-waits, for a moment at least, until `moment`. Returns the time.
-inline nanos spin_until(nanos moment) noexcept {
+/// Busy-waits, for a moment at least, until `moment`. Returns the time. No fiber runs meanwhile.
+inline nanos hold_thread_until(nanos moment) noexcept {
   for (;;) {
     relax_cpu();
     if (const nanos time = now(); time >= moment) return time;
@@ -62,6 +63,40 @@ T& process_state() noexcept {
 template <class T>
 T& thread_state() noexcept {
   return txsync_state_of_thread<T>;
+}
+
+/// Null unless the caller is a fiber that may be suspended.
+inline fiber_host* host_of_fiber() noexcept { return thread_state<thread_fiber_host>().host; }
+
+/// As hold_thread_until, but a fiber may let others run.
+inline nanos spin_until(nanos moment) noexcept {
+  fiber_host* host = host_of_fiber();
+  return host ? host->spin_until(moment) : hold_thread_until(moment);
+}
+
+/// Wakes the thread that sleeps on a word, or the fiber that sleeps on a fiber_key().
+inline void futex_wake(const void* key) noexcept {
+  if (!is_fiber_key(key)) return wake_thread(key);
+  // The sleeper's parker has ordered this after the store.
+  process_state<fiber_waker>().wake.load(std::memory_order_relaxed)(key);
+}
+
+/// A switch between threads, with the cache misses that follow it.
+inline constexpr nanos thread_switch_cost = 10'000;
+
+/// What it costs to let another task have the CPU; `forever` where that is not done.
+inline nanos switch_cost() noexcept {
+  fiber_host* host = host_of_fiber();
+  return host ? host->switch_cost() : thread_switch_cost;
+}
+
+/// Lets a suitable task run, if one is ready. Returns whether one did.
+inline bool yield_to_replacement() noexcept {
+  if (fiber_host* host = host_of_fiber()) return host->yield_to_replacement();
+  // The kernel chooses, and only the clock tells whether it had anybody.
+  const nanos start = now();
+  yield_thread();
+  return now() - start > thread_switch_cost;
 }
 
 /// A `T` that outlives every thread, so that a stale pointer to it is always safe to follow.

@@ -33,6 +33,18 @@ inline nanos spin_until(nanos moment) noexcept {
   return running_machine ? running_machine->spin_until(moment) : native::spin_until(moment);
 }
 
+// A simulation has no fibers of the user's.
+inline nanos hold_thread_until(nanos moment) noexcept { return spin_until(moment); }
+constexpr fiber_host* host_of_fiber() noexcept { return nullptr; }
+
+inline nanos switch_cost() noexcept {
+  return running_machine ? running_machine->switch_cost() : native::switch_cost();
+}
+
+inline bool yield_to_replacement() noexcept {
+  return running_machine ? running_machine->yield_to_replacement() : native::yield_to_replacement();
+}
+
 inline void futex_wait(atomic<std::uint32_t>& word, std::uint32_t expected, nanos deadline,
                        source_site where) noexcept {
   if (!running_machine) return native::futex_wait(word.real_, expected, deadline);

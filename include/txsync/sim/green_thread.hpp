@@ -1,43 +1,19 @@
 // A simulated thread's stack, and switching to and from it.
 #pragma once
 
-#include <cxxabi.h>
-
 #include <boost/context/fiber.hpp>
 #include <boost/context/protected_fixedsize_stack.hpp>
-#include <cerrno>
-#include <cstring>
 #include <utility>
 #include <vector>
 
 #include <txsync/platform/config.hpp>
+#include <txsync/platform/runtime_state.hpp>
 
 #ifdef TXSYNC_DETAIL_ASAN
 #include <sanitizer/asan_interface.h>
 #endif
 
 namespace txsync::detail::simulated {
-
-/// What the C and C++ runtimes keep for each thread, and so must travel with a fiber.
-class runtime_state {
- public:
-  void swap_with_thread() noexcept {
-    // The Itanium ABI fixes the first two members: the caught exceptions, and the uncaught count.
-    exception_globals current{};
-    std::memcpy(&current, abi::__cxa_get_globals(), sizeof(current));
-    std::memcpy(static_cast<void*>(abi::__cxa_get_globals()), &exceptions_, sizeof(current));
-    exceptions_ = current;
-    error_ = std::exchange(errno, error_);
-  }
-
- private:
-  struct exception_globals {
-    void* caught;
-    unsigned int uncaught;
-  };
-  exception_globals exceptions_{};
-  int error_ = 0;
-};
 
 class green_thread {
  public:

@@ -29,6 +29,8 @@ struct model {
   /// Task `n` runs on CPU `n % cpus`, in time slices if it has to share it.
   int tasks_per_cpu = 1;
   std::uint64_t time_slice = 2'000'000;
+  /// Whether tasks that share a CPU follow the library's scheduling policy, or just take turns.
+  bool transaction_aware = false;
   /// Whether the user's data has cache lines of 64 bytes. That makes the result depend on
   /// addresses, unless the data is aligned to 64; so by default they have 16, the allocator's
   /// alignment.

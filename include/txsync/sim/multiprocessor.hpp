@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <deque>
 
+#include <txsync/core/scheduling.hpp>
 #include <txsync/sim/model.hpp>
 #include <txsync/sim/world.hpp>
 
@@ -40,6 +41,7 @@ class multiprocessor : public world {
 
   void work(cycles amount) noexcept final {
     while (amount > 0) {
+      if (own_cpu().overtime && !scheduling::is_inside(current_context())) end_slice();
       synchronize();
       const cycles part = std::min(amount, own_cpu().slice_end - clock());
       spend(part);
@@ -71,6 +73,23 @@ class multiprocessor : public world {
     if (oldest) make_ready(*oldest, clock() + given_.cost.wake_latency);
   }
 
+  nanos switch_cost() noexcept final {
+    return given_.transaction_aware ? nanos_at(given_.cost.context_switch) : forever;
+  }
+
+  bool yield_to_replacement() noexcept final {
+    synchronize();
+    const cpu& own = own_cpu();
+    const auto suitable = [&](unsigned each) {
+      return tasks_[each].ready_at <= own.clock &&
+             scheduling::is_suitable_replacement(tasks_[each].standing);
+    };
+    if (std::none_of(own.queue.begin(), own.queue.end(), suitable)) return false;
+    end_slice();
+    synchronize();
+    return true;
+  }
+
  protected:
   static constexpr cycles never = ~cycles{0};
 
@@ -93,7 +112,7 @@ class multiprocessor : public world {
 
   /// Lets every CPU that is behind this one catch up.
   void synchronize() noexcept {
-    if (clock() >= own_cpu().slice_end) end_slice();
+    if (clock() >= own_cpu().slice_end && !grant_overtime()) end_slice();
     if (own_cpu().current == nobody || clock() > horizon_) switch_to(dispatch());
   }
 
@@ -131,6 +150,7 @@ class multiprocessor : public world {
     const void* awaited = nullptr;
     cycles since = 0;
     bool ended = false;
+    scheduling::standing standing = scheduling::ordinary;  // as it left its CPU
   };
 
   struct cpu {
@@ -139,6 +159,8 @@ class multiprocessor : public world {
     cycles first_ready = never;  // of the tasks in the queue
     unsigned current = nobody;
     unsigned last = nobody;
+    bool overtime = false;  // the slice has been lengthened for an open transaction
+    scheduling::turn_order turns;
     std::vector<unsigned> queue;  // its other tasks, longest off the CPU first
 
     [[nodiscard]] cycles next_step() const noexcept {
@@ -162,24 +184,45 @@ class multiprocessor : public world {
 
   void leave_cpu() noexcept {
     cpu& own = own_cpu();
+    if (given_.transaction_aware) {
+      tasks_[running()].standing = scheduling::standing_of(current_context());
+    }
     own.queue.push_back(std::exchange(own.current, nobody));
     own.first_ready = std::min(own.first_ready, tasks_[running()].ready_at);
   }
 
+  /// A boosted task keeps its CPU until it works outside a section, for one more slice at most.
+  bool grant_overtime() noexcept {
+    cpu& own = own_cpu();
+    if (!given_.transaction_aware || own.overtime ||
+        scheduling::standing_of(current_context()) != scheduling::boosted) {
+      return false;
+    }
+    own.slice_end = own.clock + given_.time_slice;
+    return own.overtime = true;
+  }
+
   void end_slice() noexcept {
     cpu& own = own_cpu();
+    own.overtime = false;
     own.slice_end = own.clock + given_.time_slice;
     if (own.first_ready > own.clock) return;
     tasks_[running()].ready_at = own.clock;
     leave_cpu();
   }
 
-  /// Gives an idle CPU the task that has been ready longest.
+  /// Gives an idle CPU the ready task that has been off it longest, of the standing whose turn it
+  /// is.
   void take_next_task(cpu& idle) noexcept {
     idle.clock = idle.next_step();
-    const auto chosen = std::find_if(idle.queue.begin(), idle.queue.end(), [&](unsigned each) {
-      return tasks_[each].ready_at <= idle.clock;
-    });
+    const auto first_of = [&](scheduling::standing wanted) {
+      return std::find_if(idle.queue.begin(), idle.queue.end(), [&](unsigned each) {
+        return tasks_[each].ready_at <= idle.clock && tasks_[each].standing == wanted;
+      });
+    };
+    const auto chosen = first_of(idle.turns.next(
+        [&](scheduling::standing each) { return first_of(each) != idle.queue.end(); }));
+    idle.overtime = false;
     idle.current = *chosen;
     idle.queue.erase(chosen);
     idle.first_ready = never;

@@ -1,0 +1,75 @@
+// The one scheduling policy, for fibers, for simulated tasks and for plain threads. After Rossbach
+// et al., "TxLinux", SOSP 2007, sections 6.3 and 6.4.
+//
+// - A task with an open transaction runs first, since others may be waiting for what it holds.
+// - A chronic restarter runs last, unless its transactions are large.
+// - A task that has lost a conflict gives up its CPU if backing off would take longer than a
+//   switch, and a replacement is ready that is no chronic restarter.
+//
+// Invariant: the policy changes only the order of turns, and starves nobody. A standing that has a
+// ready task gets a turn after being passed over `most_passes` times, and tasks of one standing
+// take turns in order.
+#pragma once
+
+#include <algorithm>
+
+#include <txsync/core/context.hpp>
+
+namespace txsync::detail::scheduling {
+
+/// In the order that they run.
+enum standing : unsigned { boosted, ordinary, penalized };
+inline constexpr unsigned standings = 3;
+
+/// Whether a task is known to hold something. `current` is null if it has not used the library.
+inline bool is_inside(const context* current) noexcept {
+  for (; current; current = current->suspender) {
+    if (current->top || current->shared_locks != 0) return true;
+  }
+  return false;
+}
+
+inline standing standing_of(const context* current) noexcept {
+  constexpr std::int64_t chronic = task_profile::one * 2 / 5;  // two losses in a row reach it
+  constexpr std::int64_t large = task_profile::one * 64;
+  if (is_inside(current)) return boosted;
+  if (!current) return ordinary;
+  const task_profile& lately = current->lately;
+  return lately.restarts >= chronic && lately.size < large ? penalized : ordinary;
+}
+
+constexpr bool is_suitable_replacement(standing candidate) noexcept {
+  return candidate != penalized;
+}
+
+/// Decides which standing has the next turn on one CPU.
+class turn_order {
+ public:
+  /// `is_ready(standing)` must hold for at least one.
+  template <class IsReady>
+  standing next(const IsReady& is_ready) noexcept {
+    unsigned chosen = standings;
+    for (const standing each : {boosted, ordinary, penalized}) {
+      if (!is_ready(each)) {
+        passes_[each] = 0;
+      } else if (++passes_[each] > most_passes || chosen == standings) {
+        chosen = each;
+      }
+    }
+    passes_[chosen] = 0;
+    return static_cast<standing>(chosen);
+  }
+
+ private:
+  static constexpr unsigned most_passes = 8;
+  unsigned passes_[standings] = {};
+};
+
+/// For a task whose attempt has lost and ended, and which would now keep away for `delay` at least.
+/// True if another task has run meanwhile.
+inline bool deschedule(const context& self, nanos delay) noexcept {
+  return !is_inside(&self) && std::max(self.lately.backoff, delay) > platform::switch_cost() &&
+         platform::yield_to_replacement();
+}
+
+}  // namespace txsync::detail::scheduling
