@@ -35,6 +35,19 @@ else()
   message(STATUS "txsync: skipping the checker, txsync::sim: Boost.Context was not found")
 endif()
 
+# The scheduler for fibers, likewise.
+add_library(txsync_fiber INTERFACE)
+set_target_properties(txsync_fiber PROPERTIES EXPORT_NAME fiber)
+target_link_libraries(txsync_fiber INTERFACE txsync)
+
+find_package(Boost CONFIG QUIET OPTIONAL_COMPONENTS fiber)
+if(TARGET Boost::fiber)
+  add_library(txsync::fiber ALIAS txsync_fiber)
+  target_link_libraries(txsync_fiber INTERFACE "$<BUILD_INTERFACE:Boost::fiber>")
+else()
+  message(STATUS "txsync: skipping the scheduler, txsync::fiber: Boost.Fiber was not found")
+endif()
+
 if(TXSYNC_INSTALL)
   include(cmake/install.cmake)
 endif()

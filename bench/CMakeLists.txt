@@ -75,3 +75,5 @@ add_test(NAME bench/smoke COMMAND txsync_bench_smoke)
 set_tests_properties(bench/smoke PROPERTIES ${txsync_test_properties})
 
 add_subdirectory(simulated)
+
+add_subdirectory(pipeline)

@@ -20,6 +20,13 @@ else()
   set(txsync_simulates FALSE)
 endif()
 
+# A packaged Boost.Fiber tells no sanitizer of its switches, and both then report false errors.
+if(TARGET txsync::fiber AND NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize=[^ ]*(thread|address)")
+  set(txsync_runs_fibers TRUE)
+else()
+  set(txsync_runs_fibers FALSE)
+endif()
+
 # Links a target to the library and turns the project's warnings on.
 function(txsync_configure_target target)
   target_link_libraries(${target} PRIVATE txsync::txsync)
@@ -29,14 +36,15 @@ endfunction()
 
 # Makes each .cpp file in `folder` a program, and a test that passes by exit code 0. A comment
 # `// flags: ...` in the file adds compile flags. A file that includes <txsync/sim.hpp> is built
-# with the checker, or not at all.
+# with the checker, or not at all, and one that includes <txsync/fiber.hpp> with the scheduler.
 function(txsync_add_programs folder)
   cmake_path(ABSOLUTE_PATH folder)
   cmake_path(GET folder FILENAME group)
   file(GLOB sources CONFIGURE_DEPENDS "${folder}/*.cpp")
   foreach(source IN LISTS sources)
     file(STRINGS "${source}" simulated REGEX "^#include <txsync/sim.hpp>")
-    if(simulated AND NOT txsync_simulates)
+    file(STRINGS "${source}" has_fibers REGEX "^#include <txsync/fiber.hpp>")
+    if((simulated AND NOT txsync_simulates) OR (has_fibers AND NOT txsync_runs_fibers))
       continue()
     endif()
 
@@ -47,6 +55,8 @@ function(txsync_add_programs folder)
     txsync_configure_target(${target})
     if(simulated)
       target_link_libraries(${target} PRIVATE txsync::sim)
+    elseif(has_fibers)
+      target_link_libraries(${target} PRIVATE txsync::fiber)
     endif()
     target_include_directories(${target} PRIVATE "${CMAKE_CURRENT_SOURCE_DIR}")
 

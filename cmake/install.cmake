@@ -16,6 +16,7 @@ endfunction()
 
 txsync_install_component(txsync txsync)
 txsync_install_component(sim txsync_sim)
+txsync_install_component(fiber txsync_fiber)
 install(DIRECTORY include/txsync TYPE INCLUDE)
 install(FILES LICENSE TYPE DOC)
 
@@ -27,6 +28,7 @@ install(FILES
   "${PROJECT_BINARY_DIR}/txsync-config.cmake"
   "${PROJECT_BINARY_DIR}/txsync-config-version.cmake"
   cmake/export_state.cmake
+  cmake/fiber-component.cmake
   cmake/sim-component.cmake
   DESTINATION "${package_dir}")
 

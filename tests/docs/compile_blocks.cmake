@@ -1,5 +1,6 @@
 # Compiles each ```cpp block of `page` as a translation unit, and runs those that have a main().
 # A block that includes <txsync/sim.hpp> is built with the checker, which needs `boost_library`.
+# One that includes <txsync/fiber.hpp> needs `fiber_library` too.
 cmake_minimum_required(VERSION 3.22)
 
 file(REMOVE_RECURSE "${work_dir}")
@@ -50,6 +51,13 @@ while(rest MATCHES "```cpp\n")
     endif()
     set(flags -DTXSYNC_SIMULATED ${boost_include_dirs})
     list(APPEND libraries "${boost_library}" "-Wl,-rpath,${boost_folder}")
+  elseif(code MATCHES "#include <txsync/fiber.hpp>")
+    if(NOT fiber_library)
+      message(STATUS "${page}:${first_line}: skipping the block: Boost.Fiber was not found")
+      continue()
+    endif()
+    set(flags ${boost_include_dirs})
+    list(APPEND libraries "${fiber_library}" "${boost_library}" "-Wl,-rpath,${boost_folder}")
   endif()
 
   set(block "${work_dir}/line_${first_line}")

@@ -1,5 +1,5 @@
 # Uses the library as other projects do, with Boost, Catch2 and Google Benchmark hidden. Only
-# the test of the checker sees Boost.
+# the tests of the checker and of the scheduler see Boost.
 function(add_package_test name)
   add_test(NAME package/${name} COMMAND "${CMAKE_COMMAND}"
     "-Dcompiler=${CMAKE_CXX_COMPILER}" "-Dgenerator=${CMAKE_GENERATOR}"
@@ -22,6 +22,11 @@ add_package_test(add_subdirectory ${expect_export})
 if(txsync_simulates)
   add_package_test(sim "-Dboost_dir=${Boost_DIR}")
   set_tests_properties(package/sim PROPERTIES FIXTURES_REQUIRED installed)
+endif()
+
+if(txsync_runs_fibers)
+  add_package_test(fiber "-Dboost_dir=${Boost_DIR}")
+  set_tests_properties(package/fiber PROPERTIES FIXTURES_REQUIRED installed)
 endif()
 
 find_package(Git QUIET)
