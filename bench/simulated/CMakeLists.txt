@@ -1,6 +1,11 @@
 add_library(bench_plot STATIC plot.cpp)
 txsync_configure_target(bench_plot)
 
+add_executable(txsync_plot_test plot_test.cpp)
+txsync_configure_target(txsync_plot_test)
+target_link_libraries(txsync_plot_test PRIVATE bench_plot)
+add_test(NAME bench/plot COMMAND txsync_plot_test)
+
 if(NOT txsync_simulates)
   return()
 endif()

@@ -105,6 +105,7 @@ void run_backends(const std::filesystem::path& plots) {
     publish(plots, name, figure);
   };
   run("list", "list, 10% writes", "list", 10);
+  run("list-reads", "list, 1% writes", "list", 1);
   run("rbtree", "rbtree, 10% writes", "rbtree", 10);
   run("counter", "counter", "counter", 10);
 }
