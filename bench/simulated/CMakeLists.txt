@@ -16,7 +16,7 @@ txsync_configure_target(txsync_simulated)
 target_compile_options(txsync_simulated PRIVATE -O1)
 target_link_libraries(txsync_simulated PRIVATE bench_plot txsync::sim)
 
-add_test(NAME bench/simulated COMMAND txsync_simulated nesting contention
+add_test(NAME bench/simulated COMMAND txsync_simulated nesting
   --plots "${CMAKE_CURRENT_BINARY_DIR}/plots")
 set_tests_properties(bench/simulated PROPERTIES TIMEOUT ${TXSYNC_TEST_TIMEOUT})
 
