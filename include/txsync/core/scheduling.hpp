@@ -4,7 +4,7 @@
 // - A task with an open transaction runs first, since others may be waiting for what it holds.
 // - A chronic restarter runs last, unless its transactions are large.
 // - A task that has lost a conflict gives up its CPU if backing off would take longer than a
-//   switch, and a replacement is ready that is no chronic restarter.
+//   switch, and a replacement is ready whose standing is no worse than its own.
 //
 // Invariant: the policy changes only the order of turns, and starves nobody. A standing that has a
 // ready task gets a turn after being passed over `most_passes` times, and tasks of one standing
@@ -38,8 +38,9 @@ inline standing standing_of(const context* current) noexcept {
   return lately.restarts >= chronic && lately.size < large ? penalized : ordinary;
 }
 
-constexpr bool is_suitable_replacement(standing candidate) noexcept {
-  return candidate != penalized;
+/// One chronic restarter may replace another, since its conflicts are the older and may be over.
+inline bool is_suitable_replacement(standing candidate, const context* leaving) noexcept {
+  return candidate != penalized || standing_of(leaving) == penalized;
 }
 
 /// Decides which standing has the next turn on one CPU.

@@ -129,8 +129,9 @@ class scheduler final : public boost::fibers::algo::algorithm, private detail::f
 
   bool yield_to_replacement() noexcept override {
     sleepers_.collect([this](task& woken) { enqueue(woken); });
+    const detail::context* own = detail::current_context();
     for (const standing each : {standing::boosted, standing::ordinary, standing::penalized}) {
-      if (ready_[each] == 0 || !detail::scheduling::is_suitable_replacement(each)) continue;
+      if (ready_[each] == 0 || !detail::scheduling::is_suitable_replacement(each, own)) continue;
       here_.resident->fiber()->yield();
       return true;
     }

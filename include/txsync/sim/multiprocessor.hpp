@@ -82,7 +82,7 @@ class multiprocessor : public world {
     const cpu& own = own_cpu();
     const auto suitable = [&](unsigned each) {
       return tasks_[each].ready_at <= own.clock &&
-             scheduling::is_suitable_replacement(tasks_[each].standing);
+             scheduling::is_suitable_replacement(tasks_[each].standing, current_context());
     };
     if (std::none_of(own.queue.begin(), own.queue.end(), suitable)) return false;
     end_slice();
