@@ -16,6 +16,7 @@ endfunction()
 
 txsync_install_component(txsync txsync)
 txsync_install_component(sim txsync_sim)
+txsync_install_component(fiber txsync_fiber)
 if(TARGET txsync_trap_io)
   cmake_path(APPEND CMAKE_INSTALL_INCLUDEDIR txsync/trap_io.cpp OUTPUT_VARIABLE trap_io_source)
   target_sources(txsync_trap_io INTERFACE "$<INSTALL_INTERFACE:${trap_io_source}>")
@@ -32,6 +33,7 @@ install(FILES
   "${PROJECT_BINARY_DIR}/txsync-config.cmake"
   "${PROJECT_BINARY_DIR}/txsync-config-version.cmake"
   cmake/export_state.cmake
+  cmake/fiber-component.cmake
   cmake/sim-component.cmake
   DESTINATION "${package_dir}")
 

@@ -208,6 +208,14 @@ inline void offer_cpu_while_it_pays(context& self) noexcept {
   offer_cpu_while_it_pays(self);
   if (!knows_its_loads || watched.has_rung()) return;
   stand_aside(self, *section.lock);
+  if (platform::host_of_fiber()) {
+    // Fibers sleep by the thousand.
+    self.undo.shrink();
+    self.claims.shrink();
+    self.inner_locks.shrink();
+    self.loads.shrink();
+    self.actions.shrink();
+  }
   watched.sleep();
   section.past().lost_patience = 0;
 

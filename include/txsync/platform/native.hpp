@@ -1,13 +1,12 @@
 // The seam on a real machine. See seam.hpp.
 #pragma once
 
-#include <sched.h>
-
 #include <atomic>
 #include <chrono>
 
 #include <txsync/platform/config.hpp>
 #include <txsync/platform/durations.hpp>
+#include <txsync/platform/fiber_host.hpp>
 #include <txsync/platform/linux.hpp>
 #include <txsync/platform/source_site.hpp>
 
@@ -37,8 +36,8 @@ inline void relax_cpu() noexcept {
 #endif
 }
 
-/// Busy-waits, for a moment at least, until `moment`. Returns the time.
-inline nanos spin_until(nanos moment) noexcept {
+/// Busy-waits, for a moment at least, until `moment`. Returns the time. No fiber runs meanwhile.
+inline nanos hold_thread_until(nanos moment) noexcept {
   for (;;) {
     relax_cpu();
     if (const nanos time = now(); time >= moment) return time;
@@ -46,7 +45,10 @@ inline nanos spin_until(nanos moment) noexcept {
 }
 
 /// Lets another thread that is ready have this CPU.
-inline void offer_cpu() noexcept { sched_yield(); }
+/// A fiber's sleep is itself that cheap.
+inline void offer_cpu() noexcept {
+  if (!host_of_fiber()) yield_thread();
+}
 
 /// Orders a store before a later load, but only against a thread that calls heavy_fence().
 inline void light_fence() noexcept { std::atomic_signal_fence(std::memory_order_seq_cst); }
@@ -69,6 +71,40 @@ T& thread_state() noexcept {
   return txsync_state_of_thread<T>;
 }
 
+/// Null unless the caller is a fiber that may be suspended.
+inline fiber_host* host_of_fiber() noexcept { return thread_state<thread_fiber_host>().host; }
+
+/// As hold_thread_until, but a fiber may let others run.
+inline nanos spin_until(nanos moment) noexcept {
+  fiber_host* host = host_of_fiber();
+  return host ? host->spin_until(moment) : hold_thread_until(moment);
+}
+
+/// Wakes the thread that sleeps on a word, or the fiber that sleeps on a fiber_key().
+inline void futex_wake(const void* key) noexcept {
+  if (!is_fiber_key(key)) return wake_thread(key);
+  // The sleeper's parker has ordered this after the store.
+  process_state<fiber_waker>().wake.load(std::memory_order_relaxed)(key);
+}
+
+/// A switch between threads, with the cache misses that follow it.
+inline constexpr nanos thread_switch_cost = 10'000;
+
+/// What it costs to let another task have the CPU; `forever` where that is not done.
+inline nanos switch_cost() noexcept {
+  fiber_host* host = host_of_fiber();
+  return host ? host->switch_cost() : thread_switch_cost;
+}
+
+/// Lets a suitable task run, if one is ready. Returns whether one did.
+inline bool yield_to_replacement() noexcept {
+  if (fiber_host* host = host_of_fiber()) return host->yield_to_replacement();
+  // The kernel chooses, and only the clock tells whether it had anybody.
+  const nanos start = now();
+  yield_thread();
+  return now() - start > thread_switch_cost;
+}
+
 /// A `T` that outlives every thread, so that a stale pointer to it is always safe to follow.
 template <class T>
 T* make_immortal() {
@@ -79,11 +115,7 @@ T* make_immortal() {
 inline constexpr unsigned stripe_bits = 16;
 inline constexpr unsigned bucket_bits = 8;
 
-/// How seldom housekeeping happens: a lock forgets its visitors after so many releases, and a
-/// thread that has met so many seats in vain sweeps, unless somebody did within the interval.
-inline constexpr std::uint64_t forget_every = 64;
-inline constexpr std::uint32_t sweep_after = 8192;
-inline constexpr nanos sweep_interval = 1'000'000;
+constexpr housekeeping upkeep() noexcept { return {64, 8192, 1'000'000}; }
 
 /// An index of `bits` bits for `key` among the keys of `owner`. Neighbouring keys land far apart
 /// (Fibonacci hashing), so that neighbouring data does not share cache lines of a table.
@@ -100,6 +132,7 @@ inline void note_load(const void* /*lock*/, const void* /*place*/, std::size_t /
                       source_site /*where*/) noexcept {}
 inline void note_store(const void* /*lock*/, const void* /*place*/, std::size_t /*size*/,
                        source_site /*where*/) noexcept {}
+inline void note_restart() noexcept {}
 /// Tells it of memory that may have been another object's.
 inline void note_new(const void* /*place*/, std::size_t /*size*/) noexcept {}
 
