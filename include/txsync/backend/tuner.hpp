@@ -12,9 +12,9 @@
 namespace txsync::detail {
 
 struct alignas(cache_line) tuning_record {
-  list_mutex mutex;  // only ever tried, so measuring makes nobody wait
-  atomic<std::uintptr_t> key{0};
-  atomic<nanos> kept_until{0};  // from then on, another lock may take it
+  atomic<std::uintptr_t> key{0};         // alone in its line, since every report looks for it
+  alignas(cache_line) list_mutex mutex;  // only ever tried, so measuring makes nobody wait
+  atomic<nanos> kept_until{0};           // from then on, another lock may take it
   tuning state;
 };
 

@@ -3,6 +3,9 @@
 // here.
 #pragma once
 
+#include <algorithm>
+#include <utility>
+
 #include <txsync/platform/seam.hpp>
 #include <txsync/platform/source_site.hpp>
 
@@ -27,12 +30,13 @@ class habits {
   /// each speculation there costs its rivals a restart, and gains nothing.
   bool lost_conflict(source_site where, nanos time) noexcept {
     habit& known = remember(where);
-    if (time > known.collisions_expire) known.collisions = 0;
+    if (time > known.collisions_expire) known.collisions = known.streak = 0;
     known.collisions_expire = time + collisions_last;
-    known.collisions += per_collision;
-    if (known.collisions < 4 * per_collision) return false;
-    known.collisions = 3 * per_collision;  // so that one more is enough next time
-    known.turns_alone = 24;
+    known.spared = false;
+    if (known.collisions + 1U < always) return ++known.collisions, false;
+    // From here on one more loss is enough, and earns twice the turns.
+    known.streak = static_cast<unsigned char>(std::clamp(2 * known.streak, 6, 48));
+    known.turns_alone = known.streak;
     return true;
   }
 
@@ -44,13 +48,14 @@ class habits {
     // One run that needed no exclusion outweighs several that did.
     if (known->unproven) known->exclusive /= 2;
     known->unproven = true;
-    if (known->turns_alone > 0 && platform::now() > known->collisions_expire)
+    if (known->turns_alone > 0 && platform::now() > known->collisions_expire) {
       known->turns_alone = 0;
+    }
     const forecast result{known->exclusive >= sure || known->turns_alone > 0, known->retries > 0};
     if (known->turns_alone > 0) {
       --known->turns_alone;
-    } else if (known->collisions > 0) {
-      --known->collisions;
+    } else if (std::exchange(known->spared, true)) {
+      known->collisions = known->streak = 0;
     }
     if (result.retry) --known->retries;
     return result;
@@ -68,7 +73,7 @@ class habits {
  private:
   static constexpr unsigned sure = 3;
   static constexpr unsigned size = 4;
-  static constexpr unsigned char per_collision = 4;  // as much as so many clean runs take away
+  static constexpr unsigned always = 5;  // collisions with no clean run between them
   static constexpr nanos collisions_last = 2'000'000;
 
   struct habit {
@@ -76,7 +81,9 @@ class habits {
     unsigned char exclusive = 0;
     unsigned char retries = 0;
     unsigned char collisions = 0;
+    unsigned char streak = 0;  // what turns_alone last started from
     unsigned char turns_alone = 0;
+    bool spared = false;  // its last run speculated, and has not lost
     nanos collisions_expire = 0;
     bool unproven = false;  // its last run has not asked for exclusion
   };

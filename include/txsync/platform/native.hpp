@@ -44,12 +44,6 @@ inline nanos hold_thread_until(nanos moment) noexcept {
   }
 }
 
-/// Lets another thread that is ready have this CPU.
-/// A fiber's sleep is itself that cheap.
-inline void offer_cpu() noexcept {
-  if (!host_of_fiber()) yield_thread();
-}
-
 /// Orders a store before a later load, but only against a thread that calls heavy_fence().
 inline void light_fence() noexcept { std::atomic_signal_fence(std::memory_order_seq_cst); }
 
@@ -103,6 +97,11 @@ inline bool yield_to_replacement() noexcept {
   const nanos start = now();
   yield_thread();
   return now() - start > thread_switch_cost;
+}
+
+/// Lets another thread that is ready have this CPU. A fiber's sleep is itself that cheap.
+inline void offer_cpu() noexcept {
+  if (!host_of_fiber()) yield_thread();
 }
 
 /// A `T` that outlives every thread, so that a stale pointer to it is always safe to follow.
