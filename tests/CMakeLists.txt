@@ -5,6 +5,13 @@ if(Catch2_FOUND AND Catch2_VERSION VERSION_GREATER_EQUAL 2.13)
   txsync_add_suite(containers)
   txsync_add_suite(composition)
   txsync_add_suite(unit)
+  # The typed cases of switching_lock once more, with cx_lock's own tuner.
+  foreach(suite conformance containers composition)
+    add_test(NAME ${suite}/measuring_tuner
+      COMMAND ${suite}_tests ${catch_arguments} "*all_locks - 3")
+    set_tests_properties(${suite}/measuring_tuner
+      PROPERTIES ${txsync_test_properties} ENVIRONMENT TXSYNC_TEST_TUNER=measuring)
+  endforeach()
   if(txsync_simulates)
     txsync_add_suite(sim_unit txsync::sim)
   endif()

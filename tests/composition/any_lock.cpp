@@ -117,7 +117,14 @@ bool any_lock::is_free() {
       [this] { return std::unique_lock(*this, std::try_to_lock).owns_lock(); });
 }
 
-std::vector<lock_kind> every_kind() { return erasure::kinds_of(std::type_identity<all_locks>()); }
+std::vector<lock_kind> every_kind() {
+  std::vector<lock_kind> kinds = erasure::kinds_of(std::type_identity<all_locks>());
+  for (const lock_kind& each :
+       erasure::kinds_of(std::type_identity<std::tuple<txsync::cx_lock>>())) {
+    kinds.push_back(each);
+  }
+  return kinds;
+}
 
 std::vector<lock_kind> overlapping_readers() {
   return erasure::kinds_of(std::type_identity<reader_overlap_locks>());
@@ -134,8 +141,10 @@ std::vector<lock_kind> favoring_sections() {
 
 std::vector<pair_kind> every_pair() {
   std::vector<pair_kind> pairs;
-  for (const lock_kind& first : every_kind()) {
-    for (const lock_kind& second : every_kind()) {
+  // Without cx_lock, which in so short a test stays a mutex.
+  const std::vector<lock_kind> kinds = erasure::kinds_of(std::type_identity<all_locks>());
+  for (const lock_kind& first : kinds) {
+    for (const lock_kind& second : kinds) {
       if (first.jumps == second.jumps) pairs.push_back({first, second, false});
     }
   }

@@ -24,9 +24,11 @@ using htm = basic_cx_lock<txsync::backend::htm<Policies...>>;
 using fine_lock = htm<granularity<8>, size_matters, exponential>;
 using reordered_fine_lock = htm<exponential, size_matters, granularity<8>>;
 using coarse_lock = htm<size_matters, granularity<4096>>;
-using configured_locks = std::tuple<fine_lock, reordered_fine_lock, coarse_lock,
-                                    basic_cx_lock<txsync::backend::tml<exponential>>>;
+using configured_locks =
+    std::tuple<fine_lock, reordered_fine_lock, coarse_lock,
+               basic_cx_lock<txsync::backend::tml<exponential>>, txsync::cx_lock>;
 
+static_assert(std::is_same_v<txsync::cx_lock, basic_cx_lock<txsync::backend::adaptive<>>>);
 static_assert(std::is_same_v<txsync::htm_lock, htm<>>);
 static_assert(std::is_same_v<txsync::tml_lock, basic_cx_lock<txsync::backend::tml<>>>);
 static_assert(std::is_same_v<txsync::mutex_lock, basic_cx_lock<txsync::backend::mutex>>);

@@ -27,6 +27,7 @@ using namespace std::chrono_literals;
 constexpr std::string_view name_of(const txsync::htm_lock*) { return "htm"; }
 constexpr std::string_view name_of(const txsync::tml_lock*) { return "tml"; }
 constexpr std::string_view name_of(const txsync::mutex_lock*) { return "mutex"; }
+constexpr std::string_view name_of(const switching_lock*) { return "adaptive"; }
 
 // A build for one lock compiles sooner.
 #ifdef TXSYNC_SCENARIO_LOCK

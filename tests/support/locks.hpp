@@ -7,9 +7,13 @@
 #include <type_traits>
 #include <utility>
 
+#include "support/switching.hpp"
+
 namespace txsync_test {
 
-using all_locks = std::tuple<txsync::htm_lock, txsync::tml_lock, txsync::mutex_lock>;
+// tests/CMakeLists.txt selects the cases of switching_lock by its position here.
+using all_locks =
+    std::tuple<txsync::htm_lock, txsync::tml_lock, txsync::mutex_lock, switching_lock>;
 
 // Sections that have not stored always run beside each other and beside shared holders.
 template <class Lock>
