@@ -28,6 +28,9 @@ if(txsync_simulates)
       add_subdirectory(${folder})
     endif()
   endforeach()
+  add_test(NAME scenarios/measuring_tuner COMMAND scenarios --lock adaptive --schedules 3000)
+  set_tests_properties(scenarios/measuring_tuner
+    PROPERTIES TIMEOUT ${TXSYNC_TEST_TIMEOUT} ENVIRONMENT TXSYNC_TEST_TUNER=measuring)
 endif()
 
 # These run builds of their own, without this build's flags, so a sanitizer would add nothing.
