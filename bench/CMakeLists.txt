@@ -65,7 +65,7 @@ function(add_bench_program name)
 endfunction()
 
 add_bench_program(txsync_ratios ratios/main.cpp ratios/comparison.cpp ratios/floors.cpp
-  ratios/output.cpp ratios/rounds.cpp ratios/summary.cpp)
+  ratios/modes.cpp ratios/output.cpp ratios/rounds.cpp ratios/summary.cpp)
 
 add_bench_program(txsync_bench google_benchmark.cpp)
 target_link_libraries(txsync_bench PRIVATE benchmark::benchmark)

@@ -42,6 +42,7 @@ struct stuck_buffers {
 
 constexpr const char* faulty_name = "losing_updates";
 const registration<losing_updates> faulty(faulty_name, side::peer);
+const registration<losing_updates, changing_workloads> faulty_changing(faulty_name, side::peer);
 const registration<losing_updates, workload_list<token_ring<stuck_buffers, 1>, orders,
                                                  set_workload<standard_hash_set>>>
     faulty_special(faulty_name, side::peer);
@@ -80,10 +81,19 @@ void expect_targets_to_use_known_names() {
   }
 }
 
+void expect_mode_to_be_seen() {
+  const mode_history seen =
+      watch_modes({"tml_lock", "counter", stressful}, std::chrono::milliseconds(10));
+  if (seen.switches != 0 || seen.seconds[0] != 0 || seen.seconds[1] == 0 || seen.seconds[2] != 0) {
+    throw std::runtime_error("tml_lock was not seen to stay in its mode");
+  }
+}
+
 void smoke_test(int argc, char** argv) {
   options(argc, argv).reject_rest();
   report_missing_subjects();
   expect_targets_to_use_known_names();
+  expect_mode_to_be_seen();
   for (const auto& [name, entry] : subjects()) {
     for (const auto& runnable : entry.trials) {
       const run_spec spec{name, runnable.first, stressful};

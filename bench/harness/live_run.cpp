@@ -1,5 +1,6 @@
 #include "harness/live_run.hpp"
 
+#include <algorithm>
 #include <stdexcept>
 #include <utility>
 
@@ -29,8 +30,14 @@ std::unique_ptr<trial> make_trial(const run_spec& spec) {
 
 }  // namespace
 
-live_run::live_run(run_spec spec)
-    : spec_(std::move(spec)), trial_(make_trial(spec_)), progress_(spec_.how.threads) {
+live_run::live_run(run_spec spec, bool watches_mode)
+    : spec_(std::move(spec)),
+      trial_(make_trial(spec_)),
+      progress_(spec_.how.threads),
+      watches_mode_(watches_mode) {
+  if (watches_mode_ && !trial_->mode()) {
+    throw std::invalid_argument(spec_.subject + " has no modes; try cx_lock");
+  }
   try {
     start_threads();
   } catch (const std::exception& error) {
@@ -53,6 +60,40 @@ sample live_run::observe(std::chrono::milliseconds length) const {
   }
   seen.seconds = std::chrono::duration<double>(clock::now() - start).count();
   return seen;
+}
+
+sample live_run::observe_cycles(std::chrono::milliseconds length) const {
+  const std::uint64_t cycle = trial_->cycle();
+  if (cycle == 0) {
+    return observe(length);
+  }
+  using clock = std::chrono::steady_clock;
+  const auto start = clock::now();
+  const std::uint64_t before = operations_so_far();
+  const std::uint64_t wanted = (observe(length).operations / cycle + 1) * cycle;
+  sample seen;
+  while (seen.operations < wanted) {
+    std::this_thread::sleep_for(std::chrono::milliseconds(2));
+    seen.operations = operations_so_far() - before;
+  }
+  seen.seconds = std::chrono::duration<double>(clock::now() - start).count();
+  return seen;
+}
+
+mode_history live_run::take_modes() {
+  note_mode();
+  const std::lock_guard held(mutex_);
+  return std::exchange(modes_, {});
+}
+
+void live_run::note_mode() {
+  const std::lock_guard held(mutex_);
+  const auto time = std::chrono::steady_clock::now();
+  const unsigned current = trial_->mode().value_or(0);
+  const unsigned last = mode_.exchange(current, std::memory_order_relaxed);
+  modes_.seconds.at(last) +=
+      std::chrono::duration<double>(time - std::exchange(mode_noted_, time)).count();
+  modes_.switches += current != last ? 1U : 0U;
 }
 
 void live_run::finish() {
@@ -89,12 +130,18 @@ void live_run::stop_threads() {
 
 void live_run::work(unsigned thread) {
   arrive_and_await(phase::working);
-  const unsigned batch = trial_->batch();
+  // Few enough to see even the shortest window of a trial.
+  constexpr unsigned watching_batch = 4;
+  const unsigned batch =
+      watches_mode_ ? std::min(trial_->batch(), watching_batch) : trial_->batch();
   std::uint64_t done = 0;
   while (phase_.load(std::memory_order_relaxed) == phase::working) {
     trial_->run(thread, batch);
     done += batch;
     progress_[thread].operations.store(done, std::memory_order_relaxed);
+    if (watches_mode_ && trial_->mode() != mode_.load(std::memory_order_relaxed)) {
+      note_mode();
+    }
   }
 }
 
@@ -129,7 +176,17 @@ std::uint64_t live_run::operations_so_far() const {
 sample measure(const run_spec& spec, std::chrono::milliseconds length) {
   live_run run(spec);
   static_cast<void>(run.observe(warm_up));
-  const sample seen = run.observe(length);
+  const sample seen = run.observe_cycles(length);
+  run.finish();
+  return seen;
+}
+
+mode_history watch_modes(const run_spec& spec, std::chrono::milliseconds length) {
+  live_run run(spec, true);
+  static_cast<void>(run.observe(warm_up));
+  run.take_modes();
+  static_cast<void>(run.observe_cycles(length));
+  const mode_history seen = run.take_modes();
   run.finish();
   return seen;
 }

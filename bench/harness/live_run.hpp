@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <atomic>
 #include <chrono>
 #include <condition_variable>
@@ -30,6 +31,12 @@ struct sample {
   [[nodiscard]] double per_second() const { return static_cast<double>(operations) / seconds; }
 };
 
+/// How long a txsync lock was a mutex, tml and htm, and how often that changed.
+struct mode_history {
+  std::array<double, 3> seconds{};
+  std::uint64_t switches = 0;
+};
+
 /// Long enough for the threads to spread over the cores and for an adaptive lock to settle.
 inline constexpr std::chrono::milliseconds warm_up{20};
 
@@ -40,13 +47,20 @@ inline constexpr std::chrono::milliseconds warm_up{20};
 /// itself, so glibc's mutex cannot take its single-threaded shortcut.
 class live_run {
  public:
-  explicit live_run(run_spec spec);
+  /// With `watches_mode`, the threads look at the lock's mode every few operations.
+  explicit live_run(run_spec spec, bool watches_mode = false);
   live_run(const live_run&) = delete;
   live_run& operator=(const live_run&) = delete;
   ~live_run();
 
   /// Sleeps for `length`, or a multiple of it if that is what it takes to see any progress.
   [[nodiscard]] sample observe(std::chrono::milliseconds length) const;
+
+  /// The same, but goes on until a changing workload has been through a whole number of cycles.
+  [[nodiscard]] sample observe_cycles(std::chrono::milliseconds length) const;
+
+  /// What the threads have seen since the last call.
+  mode_history take_modes();
 
   /// Stops the threads and checks the data. Throws `check_failure`.
   void finish();
@@ -62,6 +76,7 @@ class live_run {
   void stop_threads();
   void work(unsigned thread);
   void work_once_and_sleep(unsigned thread);
+  void note_mode();
   void arrive_and_await(phase awaited);
   void enter(phase next);
   [[nodiscard]] std::uint64_t operations_so_far() const;
@@ -70,6 +85,12 @@ class live_run {
   std::unique_ptr<trial> trial_;
   std::vector<progress> progress_;
   std::vector<std::thread> threads_;
+
+  bool watches_mode_;
+  /// These three are written under `mutex_`.
+  std::atomic<unsigned> mode_{0};
+  std::chrono::steady_clock::time_point mode_noted_ = std::chrono::steady_clock::now();
+  mode_history modes_;
 
   std::mutex mutex_;
   std::condition_variable thread_arrived_;
@@ -81,5 +102,8 @@ class live_run {
 
 /// One complete run: warms up, observes for `length`, and checks the data.
 sample measure(const run_spec& spec, std::chrono::milliseconds length);
+
+/// The same, for the lock's modes. Throws `std::invalid_argument` if the subject has none.
+mode_history watch_modes(const run_spec& spec, std::chrono::milliseconds length);
 
 }  // namespace bench

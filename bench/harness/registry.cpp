@@ -13,10 +13,12 @@ std::map<std::string, subject>& registered() {
   return by_name;
 }
 
-template <class... Common, class... Special>
+template <class... Common, class... Changing, class... Special>
 std::vector<workload_info> describe(workload_list<Common...> /*common*/,
+                                    workload_list<Changing...> /*changing*/,
                                     workload_list<Special...> /*special*/) {
   return {workload_info{Common::name, Common::keyed, true}...,
+          workload_info{Changing::name, Changing::keyed, false}...,
           workload_info{Special::name, Special::keyed, false}...};
 }
 
@@ -36,7 +38,8 @@ void add_subject(subject added) {
 const std::map<std::string, subject>& subjects() { return registered(); }
 
 const std::vector<workload_info>& workloads() {
-  static const std::vector<workload_info> all = describe(common_workloads{}, special_workloads{});
+  static const std::vector<workload_info> all =
+      describe(common_workloads{}, changing_workloads{}, special_workloads{});
   return all;
 }
 

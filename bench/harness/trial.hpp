@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <optional>
 #include <stdexcept>
 #include <string>
 
@@ -23,6 +24,12 @@ class trial {
 
   /// Operations between two reports of progress.
   [[nodiscard]] virtual unsigned batch() const = 0;
+
+  /// Operations after which a changing workload repeats, or 0.
+  [[nodiscard]] virtual std::uint64_t cycle() const = 0;
+
+  /// The lock's `txsync::lock_mode` as a number, if the subject tells it.
+  [[nodiscard]] virtual std::optional<unsigned> mode() const = 0;
 
   /// Makes operations that wait for another thread return, now and from now on.
   virtual void stop() = 0;

@@ -22,6 +22,8 @@ constexpr const char* usage = R"(Usage:
       subject A against each of the others, by default on every workload that all run
   txsync_ratios --run=A --workload=W [--seconds=N] [WORK]
       one subject alone, for a profiler; 5 seconds by default
+  txsync_ratios --modes [--workload=W[,X...]] [--ms=N] [WORK]
+      cx_lock's share of time in each mode, and its switches; 500 ms of each workload by default
   txsync_ratios --list
       the names of the subjects and the workloads
 
@@ -34,7 +36,8 @@ WORK:
   --sleepers=N      further threads that perform one operation and then sleep
 
 TIMING:
-  --ms=N            length of one run after its warm-up; 80 by default
+  --ms=N            length of one run after its warm-up; 80 by default. A run of phases goes on
+                    until it has covered whole cycles
   --pairs=N         runs of each subject, at least 5
 )";
 
@@ -110,6 +113,21 @@ void compare(const std::vector<std::string>& names, options& given) {
   report_comparison(names, work, how, timing);
 }
 
+void modes(options& given) {
+  const std::string name = "cx_lock";
+  const settings how = read_settings(given);
+  const std::chrono::milliseconds length(given.number("--ms", {1, 60'000}).value_or(500));
+  std::vector<std::string> all;
+  for (const workload_info& workload : workloads()) {
+    if (find_subject(name).runs(workload.name)) {
+      all.push_back(workload.name);
+    }
+  }
+  const std::vector<std::string> work = given.texts("--workload", all);
+  given.reject_rest();
+  report_modes(name, work, how, length);
+}
+
 void run_alone(const std::string& name, options& given) {
   const settings how = read_settings(given);
   const std::chrono::seconds length(given.number("--seconds", {1, 86'400}).value_or(5));
@@ -132,6 +150,8 @@ void dispatch(int argc, char** argv) {
     list_names(given);
   } else if (given.flag("--floors")) {
     floors(given);
+  } else if (given.flag("--modes")) {
+    modes(given);
   } else if (const auto names = given.texts("--compare"); !names.empty()) {
     compare(names, given);
   } else if (const auto name = given.text("--run")) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <string>
 #include <vector>
 
@@ -17,5 +18,10 @@ void report_floors(const method& timing, const std::string& filter);
 /// The first of `names` against each of the others, on each of `work`.
 void report_comparison(const std::vector<std::string>& names, const std::vector<std::string>& work,
                        const settings& how, const method& timing);
+
+/// The share of time that a subject's lock spends in each mode, and its switches, on each of
+/// `work`.
+void report_modes(const std::string& name, const std::vector<std::string>& work,
+                  const settings& how, std::chrono::milliseconds length);
 
 }  // namespace bench

@@ -38,6 +38,7 @@ std::vector<row> rows() {
   const names spinlock{"spinlock"};
   const names libitm{"libitm"};
   const names all_five{"list", "rbtree", "counter", "apart", "busy"};
+  const names uneven{"pausing_counter", "pausing_busy", "two_kinds", "bursts"};
   const names rings{"ring_1", "ring_16"};
   const names nested_htm{"htm_lock:closed", "htm_lock:open"};
   const names nested_cx{"cx_lock:closed", "cx_lock:open"};
@@ -66,6 +67,9 @@ std::vector<row> rows() {
       {.ours = speculating, .work = {"rbtree"}, .threads = {8}, .against_itself = two_threads, .floor = 0.3, .goal = 0.7},
       {.ours = cx, .work = all_five, .threads = {1, 2, 8}, .against = fixed_backends, .floor = 0.7, .goal = 0.95},
       {.ours = cx, .work = all_five, .threads = {1, 2, 8}, .against = mutex, .floor = 0.7, .goal = 1},
+      {.ours = cx, .work = {"phases"}, .against = fixed_backends, .floor = 1},
+      {.ours = cx, .work = uneven, .threads = {2, 8}, .against = fixed_backends, .floor = 0.7, .goal = 0.95},
+      {.ours = cx, .work = uneven, .against = mutex, .floor = 0.7, .goal = 1},
       {.ours = every_backend, .work = {"counter", "rbtree"}, .threads = {1}, .sleepers = 1000, .against_itself = none_asleep, .floor = 0.5},
       {.ours = every_backend, .work = rings, .threads = {ring_threads}, .against = mutex, .floor = 0.7, .goal = 1.5},
       {.ours = cx_and_htm, .work = {"orders"}, .against = mutex},

@@ -4,6 +4,7 @@
 //
 //     write(body)    runs `body(handle)` atomically and returns its result
 //     read(body)     the same, for a body that only loads
+//     mode()         optional: the mode of its txsync lock
 //     thread_scope   optional: a type of which each thread holds one object while it takes part
 //
 // The handle has the members of `plain_handle`. One object at namespace scope registers a subject:
@@ -11,8 +12,10 @@
 //     const bench::registration<my_subject> mine("my_name", bench::side::peer);
 #pragma once
 
+#include <cstdint>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "harness/registry.hpp"
@@ -56,6 +59,22 @@ class trial_of final : public trial {
   // Enough operations to hide the virtual call. Threads that wait for each other advance in step,
   // so a batch of theirs would make the count jump.
   [[nodiscard]] unsigned batch() const override { return waits ? 1 : 64; }
+
+  [[nodiscard]] std::uint64_t cycle() const override {
+    if constexpr (requires { Workload::cycle; }) {
+      return Workload::cycle;
+    } else {
+      return 0;
+    }
+  }
+
+  [[nodiscard]] std::optional<unsigned> mode() const override {
+    if constexpr (requires { subject_.mode(); }) {
+      return static_cast<unsigned>(subject_.mode());
+    } else {
+      return std::nullopt;
+    }
+  }
 
   void stop() override {
     if constexpr (waits) {

@@ -16,6 +16,8 @@ class sections {
     return lock_.atomically(body);
   }
 
+  [[nodiscard]] auto mode() const { return lock_.mode(); }
+
  private:
   Lock lock_;
 };

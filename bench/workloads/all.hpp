@@ -5,10 +5,12 @@
 #include "workloads/counter.hpp"
 #include "workloads/hash_set.hpp"
 #include "workloads/orders.hpp"
+#include "workloads/phases.hpp"
 #include "workloads/red_black_tree.hpp"
 #include "workloads/set_workload.hpp"
 #include "workloads/sorted_list.hpp"
 #include "workloads/token_ring.hpp"
+#include "workloads/uneven.hpp"
 
 namespace bench {
 
@@ -23,11 +25,16 @@ struct workload_list {};
 ///     step(subject, worker)  one operation: one call of `subject.read` or `subject.write`
 ///     check(workers)         throws `check_failure` unless the data fits what the workers did
 ///     stop(subject)          only if `step` waits for other threads: makes it return for good
+///     cycle                  only if the work changes: the operations after which it repeats
 ///
 /// A body may run more than once, so `step` draws random numbers before it and counts after it.
 /// Shared fields are whole words, so that word-based peers can run the same code.
 using common_workloads =
     workload_list<set_workload<sorted_list>, set_workload<red_black_tree>, counter, apart, busy>;
+
+/// The workloads that try a lock's choice of backend. They run only where they are registered.
+using changing_workloads =
+    workload_list<phases, pausing<counter>, pausing<busy>, two_kinds, bursts>;
 
 /// The workloads that need more of a subject, and so run only where they are registered by name.
 using special_workloads =
