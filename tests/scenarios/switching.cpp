@@ -8,7 +8,7 @@ namespace {
 template <void (*Body)(dice&)>
 struct adaptive_only {
   adaptive_only(std::string_view name, const traits& how) {
-    const registration for_all(name, how, []<class>(dice& roll) {
+    [[maybe_unused]] const registration for_all(name, how, []<class>(dice& roll) {
       forcing_tuner::reseed(scramble(roll.below(1U << 16)));
       Body(roll);
     });
