@@ -8,6 +8,13 @@ if(Catch2_FOUND AND Catch2_VERSION VERSION_GREATER_EQUAL 2.13)
   txsync_add_suite(unit)
   include(xcall_files/suite.cmake)
   include(xcall_streams/suite.cmake)
+  # The typed cases of switching_lock once more, with cx_lock's own tuner.
+  foreach(suite conformance containers composition)
+    add_test(NAME ${suite}/measuring_tuner
+      COMMAND ${suite}_tests ${catch_arguments} "*all_locks - 3")
+    set_tests_properties(${suite}/measuring_tuner
+      PROPERTIES ${txsync_test_properties} ENVIRONMENT TXSYNC_TEST_TUNER=measuring)
+  endforeach()
   if(txsync_simulates)
     txsync_add_suite(sim_unit txsync::sim)
   endif()
@@ -29,6 +36,9 @@ if(txsync_simulates)
       add_subdirectory(${folder})
     endif()
   endforeach()
+  add_test(NAME scenarios/measuring_tuner COMMAND scenarios --lock adaptive --schedules 3000)
+  set_tests_properties(scenarios/measuring_tuner
+    PROPERTIES TIMEOUT ${TXSYNC_TEST_TIMEOUT} ENVIRONMENT TXSYNC_TEST_TUNER=measuring)
 endif()
 
 # These run builds of their own, without this build's flags, so a sanitizer would add nothing.
