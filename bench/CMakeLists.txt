@@ -14,7 +14,7 @@ txsync_configure_target(bench_harness)
 
 # Nothing refers to a subject but its own registration, so an archive would be dropped.
 add_library(bench_subjects OBJECT subjects/txsync_sections.cpp subjects/txsync_holders.cpp
-  subjects/txsync_composition.cpp subjects/standard_composition.cpp
+  subjects/txsync_composition.cpp subjects/standard_composition.cpp subjects/txsync_io.cpp
   subjects/basic_peers.cpp subjects/abseil.cpp subjects/onetbb.cpp subjects/libitm.cpp
   ${TXSYNC_BENCH_EXTRA_SOURCES})
 txsync_configure_target(bench_subjects)

@@ -43,6 +43,8 @@ std::vector<row> rows() {
   const names nested_cx{"cx_lock:closed", "cx_lock:open"};
   const names cx_and_htm{"cx_lock", "htm_lock"};
   const names tbb_map{"tbb::concurrent_hash_map"};
+  const names system_calls{"system_calls"};
+  const names exclusively{"cx_lock:exclusively"};
   const itself two_threads{"itself, 2 threads", {.threads = 2}};
   const itself none_asleep{"itself, none asleep", {.threads = 1}};
 
@@ -73,6 +75,9 @@ std::vector<row> rows() {
       {.ours = nested_cx, .work = {"orders"}, .against = cx},
       {.ours = cx_and_htm, .work = {"hash_map"}, .against = shared_mutex, .floor = 1.5, .goal = 4},
       {.ours = cx_and_htm, .work = {"hash_map"}, .against = tbb_map, .goal = 1},
+      {.ours = every_backend, .work = {"file_read", "file_append"}, .threads = {1}, .against = system_calls, .floor = 0.65, .goal = 0.85},
+      {.ours = every_backend, .work = {"file_overwrite", "pipe_read", "pipe_write"}, .threads = {1}, .against = system_calls, .floor = 0.4, .goal = 0.6},
+      {.ours = cx_and_htm, .work = {"file_read", "file_append", "file_overwrite"}, .against = exclusively, .floor = 1.3},
   };
   // clang-format on
 }

@@ -4,6 +4,7 @@
 #include "workloads/busy.hpp"
 #include "workloads/counter.hpp"
 #include "workloads/hash_set.hpp"
+#include "workloads/iotest.hpp"
 #include "workloads/orders.hpp"
 #include "workloads/red_black_tree.hpp"
 #include "workloads/set_workload.hpp"
@@ -31,6 +32,9 @@ using common_workloads =
 
 /// The workloads that need more of a subject, and so run only where they are registered by name.
 using special_workloads =
-    workload_list<token_ring_info<1>, token_ring_info<16>, orders, hash_set_info>;
+    workload_list<token_ring_info<1>, token_ring_info<16>, orders, hash_set_info,
+                  iotest<io_kind::file_read>, iotest<io_kind::file_append>,
+                  iotest<io_kind::file_overwrite>, iotest<io_kind::pipe_read>,
+                  iotest<io_kind::pipe_write>>;
 
 }  // namespace bench
