@@ -19,6 +19,7 @@ using action = std::function<void()>;
 
 class handle {
  public:
+  virtual ~handle() = default;
   virtual long load(const long& place) = 0;
   virtual void store(long& place, long value) = 0;
   virtual void retry() = 0;
@@ -26,9 +27,6 @@ class handle {
   virtual void wait(txsync::condition_variable& changed) = 0;
 
   void add(long& place, long amount) { store(place, load(place) + amount); }
-
- protected:
-  ~handle() = default;
 };
 
 class any_lock {
