@@ -1,6 +1,8 @@
 // Makes a section lose a conflict at a chosen point, on locks whose readers overlap.
 #pragma once
 
+#include <txsync/cx_lock.hpp>
+
 #include <array>
 #include <thread>
 
