@@ -1,6 +1,8 @@
 // Makes a section lose a conflict at a chosen point, on locks whose readers overlap.
 #pragma once
 
+#include <txsync/cx_lock.hpp>
+
 #include <array>
 #include <thread>
 
@@ -14,6 +16,8 @@ template <class Lock>
 class rival {
  public:
   explicit rival(Lock& lock) {
+    // A victim that had learnt to take the lock at once would wait for this rival for ever.
+    txsync::detail::this_context().seen = {};
     thread_.start([this, &lock] {
       lock.atomically(txsync::no_unwind, [this](auto& tx) {
         long sum = 0;
