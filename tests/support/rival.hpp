@@ -16,8 +16,6 @@ template <class Lock>
 class rival {
  public:
   explicit rival(Lock& lock) {
-    // A victim that had learnt to take the lock at once would wait for this rival for ever.
-    txsync::detail::this_context().seen = {};
     thread_.start([this, &lock] {
       lock.atomically(txsync::no_unwind, [this](auto& tx) {
         long sum = 0;

@@ -72,11 +72,16 @@ class measuring_tuner : public tuner_policy {
       own.waited += time - start;
       own.stride -= std::exchange(own.until_look, 0);
     } else if (self.owns_lock) {
-      report(self, target, {self.tag, start, time, 1, time - start});
+      report(self, target, {thread_name(), start, time, 1, time - start});
     }
   }
 
  private:
+  /// Not the context's tag: the fibers of one thread cannot run side by side.
+  static std::uint64_t thread_name() noexcept {
+    return address_of(&platform::thread_state<thread_meters>());
+  }
+
   static meter& meter_for(const lock_word& lock) noexcept {
     return platform::thread_state<thread_meters>()
         .meters[platform::scatter(0, &lock, thread_meters::bits)];
@@ -98,7 +103,7 @@ class measuring_tuner : public tuner_policy {
                             occupant(target.lock, occupants::everybody()) != nullptr ||
                             has_queue(target.lock);
     if (const nanos next = report(
-            self, target, {self.tag, own.since, time, own.sections, own.waited, met_others})) {
+            self, target, {thread_name(), own.since, time, own.sections, own.waited, met_others})) {
       own.sections = 0;
       own.waited = 0;
       own.since = time;

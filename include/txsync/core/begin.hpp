@@ -187,13 +187,27 @@ inline void enter_inner(frame& section, source_site where) {
   }
 }
 
-/// Prepares a section's first attempt for what the last ones at its place did.
-inline void follow_habits(context& self, frame& section, source_site where) noexcept {
-  if ((self.gate & gate::habitual) == 0 || status_of(section).attempt > 1) return;
-  const habits::forecast expected = self.seen.consult(where);
+/// Takes the lock alone if those inside leave soon. A mere guess is no reason to evict them.
+inline bool take_lock_politely(frame& section) noexcept {
+  constexpr nanos soon = 50'000;
+  context& self = *section.owner;
+  rules patient = *section.policy;
+  patient.grace = forever;
+  claim_word(*section.lock, self.tag, patient, {});
+  self.owns_lock = drain(*section.lock, patient, {.deadline = platform::now() + soon});
+  if (!self.owns_lock) free_word(*section.lock);
+  return self.owns_lock;
+}
+
+/// Prepares a section's first attempt for what the last ones at its place did. Returns whether
+/// they kept colliding.
+inline bool follow_habits(context& self, frame& section, source_site where) noexcept {
+  if ((self.gate & gate::habitual) == 0 || status_of(section).attempt > 1) return false;
+  const habits::forecast expected = self.seen.consult(where, section.lock);
   if (expected.exclusive) section.past().take_lock = true;
   if (expected.retry) section.past().track_loads = true;
   if (!self.seen.any()) self.gate &= ~gate::habitual;
+  return expected.collides && !self.suspender;
 }
 
 /// Begins an attempt in any circumstances. If it throws, nothing has begun.
@@ -205,8 +219,10 @@ inline void follow_habits(context& self, frame& section, source_site where) noex
   }
   section.stance = footing_in(self, *section.lock);
   const bool in_place = section.stance != footing::own;
-  follow_habits(self, section, where);
-  if (!in_place) enter_outermost(section, section.has_past && section.past().take_lock);
+  const bool collides = follow_habits(self, section, where);
+  if (!in_place && !(collides && take_lock_politely(section))) {
+    enter_outermost(section, section.has_past && section.past().take_lock);
+  }
   self.extras.in_place = in_place;
   self.extras.borrows = may_borrow(self);
   if (in_place) borrow(self, *section.lock);

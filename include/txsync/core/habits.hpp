@@ -15,6 +15,7 @@ class habits {
  public:
   struct forecast {
     bool exclusive = false;  // take the lock from the start
+    bool collides = false;   // take it from the start, if that keeps nobody waiting long
     bool retry = false;      // note the loads from the start
   };
 
@@ -28,12 +29,17 @@ class habits {
 
   /// Returns whether the place collides so reliably that it had better take the lock for a while:
   /// each speculation there costs its rivals a restart, and gains nothing.
-  bool lost_conflict(source_site where, nanos time) noexcept {
+  bool lost_conflict(source_site where, const void* lock, unsigned losses_of_call,
+                     nanos time) noexcept {
     habit& known = remember(where);
-    if (time > known.collisions_expire) known.collisions = known.streak = 0;
+    if (std::exchange(known.collides_in, lock) != lock || time > known.collisions_expire) {
+      known.forget_collisions();
+    }
     known.collisions_expire = time + collisions_last;
     known.spared = false;
     if (known.collisions + 1U < always) return ++known.collisions, false;
+    // Sections that get through at their second or third try are not colliding without end.
+    if (known.streak == 0 && losses_of_call < 3) return false;
     // From here on one more loss is enough, and earns twice the turns.
     known.streak = static_cast<unsigned char>(std::clamp(2 * known.streak, 6, 48));
     known.turns_alone = known.streak;
@@ -41,21 +47,22 @@ class habits {
   }
 
   /// For a section that is about to begin.
-  forecast consult(source_site where) noexcept {
+  forecast consult(source_site where, const void* lock) noexcept {
     --lapse_;
     habit* known = find(where);
     if (!known) return {};
     // One run that needed no exclusion outweighs several that did.
     if (known->unproven) known->exclusive /= 2;
     known->unproven = true;
-    if (known->turns_alone > 0 && platform::now() > known->collisions_expire) {
-      known->turns_alone = 0;
+    if (known->turns_alone > 0 &&
+        (known->collides_in != lock || platform::now() > known->collisions_expire)) {
+      known->forget_collisions();
     }
-    const forecast result{known->exclusive >= sure || known->turns_alone > 0, known->retries > 0};
+    const forecast result{known->exclusive >= sure, known->turns_alone > 0, known->retries > 0};
     if (known->turns_alone > 0) {
       --known->turns_alone;
     } else if (std::exchange(known->spared, true)) {
-      known->collisions = known->streak = 0;
+      known->forget_collisions();
     }
     if (result.retry) --known->retries;
     return result;
@@ -84,8 +91,11 @@ class habits {
     unsigned char streak = 0;  // what turns_alone last started from
     unsigned char turns_alone = 0;
     bool spared = false;  // its last run speculated, and has not lost
+    const void* collides_in = nullptr;
     nanos collisions_expire = 0;
     bool unproven = false;  // its last run has not asked for exclusion
+
+    void forget_collisions() noexcept { collisions = streak = turns_alone = 0; }
   };
 
   habit* find(source_site where) noexcept {

@@ -160,7 +160,7 @@ inline void restart_outermost(frame& section, const restart_request& request, so
   const nanos back = made_way ? platform::now() : start;
   if (made_way) self.lately.made_way = true;
   if (lost && !self.lately.made_way) {
-    if (self.seen.lost_conflict(where, start)) past.take_lock = true;
+    if (self.seen.lost_conflict(where, section.lock, past.losses, start)) past.take_lock = true;
     self.gate |= gate::habitual;
   }
   if (released) {

@@ -75,6 +75,14 @@ class task final : public boost::fibers::fiber_properties {
   static task& of(boost_context& fiber) {
     if (!fiber.get_properties()) {
       const own_allocation scope;
+      // The scheduler is between fibers, so an allocator that waits for a lock must not suspend
+      // one.
+      fiber_host*& host = platform::thread_state<thread_fiber_host>().host;
+      struct restorer {
+        fiber_host*& place;
+        fiber_host* saved;
+        ~restorer() { place = saved; }
+      } restore{host, std::exchange(host, nullptr)};
       fiber.set_properties(new task(fiber));
     }
     return static_cast<task&>(*fiber.get_properties());
