@@ -17,16 +17,16 @@ namespace txsync::metatm {
 /// What xbegin() and the non-transactional accesses use.
 [[nodiscard]] inline htm_lock& implicit_lock() noexcept { return detail::implicit_lock(); }
 
-/// The two macros' own: they cannot be functions, because a call cannot return twice.
-struct landing {
-  int restarted;
-};
-inline status landed(landing how) { return detail::land_unscoped(how.restarted != 0); }
+/// The two macros' own: they cannot be functions, because a call cannot return twice. Neither
+/// makes a temporary object, whose life would be over by the time that a restart came back to it.
+enum class landing : int { first };
+inline const status& landed(landing how) { return detail::land_unscoped(how != landing::first); }
 
 // NOLINTBEGIN(readability-identifier-naming): the papers' names
-/// Begins a section of `lock`, or nests flatly in the open one, and gives the txsync::status.
+/// Begins a section of `lock`, or nests flatly in the open one, and gives the txsync::status, by a
+/// reference that is good until the transaction ends.
 #define cx_optimistic(lock) \
-  landed(::txsync::metatm::landing{setjmp(::txsync::detail::begin_optimistic(lock))})
+  landed(static_cast<::txsync::metatm::landing>(setjmp(::txsync::detail::begin_optimistic(lock))))
 
 /// cx_optimistic() on the implicit lock.
 #define xbegin() cx_optimistic(::txsync::metatm::implicit_lock())

@@ -84,14 +84,28 @@ inline any_lock lock_of_backend(int index) {
   return index == 2 ? make_lock<txsync::mutex_lock>() : make_lock<txsync::cx_lock>();
 }
 
+// Refers to a callable. Unlike a `work`, it has no destructor for a restart's jump to skip.
+class callback {
+ public:
+  template <class Body>
+  callback(const Body& body)  // NOLINT(google-explicit-constructor)
+      : body_(&body), call_([](const void* given) { (*static_cast<const Body*>(given))(); }) {}
+
+  void operator()() const { call_(body_); }
+
+ private:
+  const void* body_;
+  void (*call_)(const void*);
+};
+
 // `body` between xbegin() and xend(). It must keep to the rules of a jump.
-[[gnu::noinline]] inline void transaction(const work& body) {
+[[gnu::noinline]] inline void transaction(const callback& body) {
   xbegin();
   body();
   xend();
 }
 
-inline void pushed(const work& body) {
+inline void pushed(const callback& body) {
   xpush();
   body();
   xpop();

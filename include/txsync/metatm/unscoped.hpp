@@ -73,14 +73,15 @@ class unscoped_loan {
 
 /// After setjmp has returned, for the first time or because of a restart. Not inlined: rollback
 /// may write to dead places in the caller's frame, whose memory these locals could otherwise share.
-[[gnu::noinline]] inline status land_unscoped(bool restarted) {
+[[gnu::noinline]] inline const status& land_unscoped(bool restarted) {
   context& self = this_context();
   if (restarted) {
     unscoped_state& state = unscoped_of(self);
     const unscoped_loan loan(self);
     recover(*state.outermost, state.where);
   }
-  return status_of(*self.outermost);
+  static constexpr status first_attempt;
+  return self.outermost->has_past ? self.outermost->past().last : first_attempt;
 }
 
 /// `unpaired` is the message for a call that has no partner.
