@@ -8,7 +8,8 @@ namespace txsync_test::scenarios {
 template <void (*Body)(dice&)>
 struct htm_only {
   explicit htm_only(std::string_view name, const traits& how = {.weight = 2}) {
-    const registration everywhere(name, how, []<class Lock>(dice& roll) { Body(roll); });
+    [[maybe_unused]] const registration everywhere(name, how,
+                                                   []<class Lock>(dice& roll) { Body(roll); });
     std::erase_if(registry(),
                   [&](const scenario& each) { return each.name == name && each.lock != "htm"; });
   }
