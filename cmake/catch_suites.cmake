@@ -38,7 +38,6 @@ function(txsync_add_suite folder)
   target_link_libraries(${target} PRIVATE ${catch_main} ${ARGN})
   target_include_directories(${target} PRIVATE "${CMAKE_CURRENT_SOURCE_DIR}")
   target_compile_definitions(${target} PRIVATE TXSYNC_CATCH_VERSION=${Catch2_VERSION_MAJOR})
-  target_precompile_headers(${target} PRIVATE support/catch.hpp <txsync/txsync.hpp>)
 
   catch_discover_tests(${target} TEST_PREFIX "${folder}/" EXTRA_ARGS ${catch_arguments}
     PROPERTIES ${txsync_test_properties})
