@@ -13,7 +13,6 @@ struct plain_calls {
   static ssize_t write(int fd, const void* from, std::size_t size) {
     return ::write(fd, from, size);
   }
-  static void rewind(int fd) { ::lseek(fd, 0, SEEK_SET); }
 };
 
 template <class Handle>
@@ -22,7 +21,6 @@ struct section_calls {
   ssize_t write(int fd, const void* from, std::size_t size) {
     return txsync::xcall::write(tx, fd, from, size);
   }
-  void rewind(int fd) { txsync::xcall::lseek(tx, fd, 0, SEEK_SET); }
 
   Handle& tx;
 };

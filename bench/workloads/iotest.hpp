@@ -25,7 +25,7 @@ namespace bench {
 
 enum class io_kind : std::size_t { file_read, file_append, file_overwrite, pipe_read, pipe_write };
 
-/// The subject has `io(body)`, which gives `body` an object with `read`, `write` and `rewind`.
+/// The subject has `io(body)`, which gives `body` an object with `read` and `write`.
 template <io_kind Kind>
 class iotest {
  public:
@@ -43,9 +43,6 @@ class iotest {
     const std::uint64_t stamp = ++self.operations;
     own.prepare(stamp);
     const bool whole = subject.io([&own](auto calls) {
-      if (Kind == io_kind::file_read || Kind == io_kind::file_overwrite) {
-        calls.rewind(own.fd);
-      }
       bool all = true;
       for (std::size_t at = 0; at < total; at += chunk) {
         all &= (reads ? calls.read(own.fd, &own.received[at], chunk)
@@ -124,6 +121,8 @@ class iotest {
         require(::vmsplice(other_end, &all, 1, 0) == total);
       } else if (Kind == io_kind::file_append && end_after(stamp) == total) {
         require(::ftruncate(fd, 0) == 0);
+      } else if (Kind == io_kind::file_read || Kind == io_kind::file_overwrite) {
+        require(::lseek(fd, 0, SEEK_SET) == 0);
       }
     }
 
