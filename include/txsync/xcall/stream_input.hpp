@@ -258,10 +258,13 @@ class stream_reader {
     restart(self_, {.target = self_.outermost, .reason = restart_reason::retry, .where = {}});
   }
 
-  /// Whether the input may be the answer to output that the attempt is still holding back.
+  /// Whether the input may be the answer to output or a close that the attempt is holding back.
   [[nodiscard]] bool awaits_own_output() const noexcept {
     for (const descriptor* each = attempt_.descriptors; each; each = each->next) {
-      if (each->deferred_writes != 0 && each->key(sentinel_kind::input) == key_) return true;
+      const bool same = each->key(sentinel_kind::input) == key_;
+      if (same && (each->deferred_writes != 0 || each->closed)) return true;
+      // A socket's peer has an inode of its own, so any socket may be it.
+      if (each->closed && each->type == S_IFSOCK && is_socket()) return true;
     }
     return false;
   }
