@@ -16,4 +16,13 @@ TEST_CASE("a read sees the end of file that the section's own close makes") {
   CHECK(got.empty());
 }
 
+TEST_CASE("a pipe's write end cannot read what was given back") {
+  FOR_EACH_BACKEND;
+  const channel line("pipe");
+  line.put("abc");
+  lock.abandon([&](handle& tx) { read_text(tx, line.in); });
+  REQUIRE(read_text(lock, line.out) == failure(EBADF));
+  CHECK(read_text(lock, line.in) == "abc");
+}
+
 }  // namespace txsync_test::streams::descriptors

@@ -19,12 +19,23 @@ ssize_t transfer_irrevocably(context& self, const sentinel_key& key, const Raw& 
   return sys::call(raw);
 }
 
+inline bool allows_reading(int flags) noexcept {
+  const int mode = flags & (O_ACCMODE | O_PATH);
+  return mode == O_RDONLY || mode == O_RDWR;
+}
+
 inline ssize_t read_any(context& self, int fd, void* buffer, std::size_t size,
                         std::error_code* late) {
   descriptor* source = identify(self, fd);
   if (!source) return -1;
   if (source->kind == descriptor_kind::regular) return file_read(self, *source, buffer, size, late);
   if (size == 0 || source->kind == descriptor_kind::directory) return sys::read(fd, buffer, 0);
+  if (source->type != S_IFSOCK) {
+    // The kernel is not asked while there is a backlog, which both ends of a pipe lead to.
+    const int flags = source->status_flags();
+    if (flags < 0) return -1;
+    if (!allows_reading(flags)) return fail_with(EBADF);
+  }
   if (!buffer) return fail_with(EFAULT);
   if (source->type == S_IFBLK) {
     return transfer_irrevocably(self, source->key(sentinel_kind::output),

@@ -219,7 +219,7 @@ class stream_reader {
     pollfd watched{source_.fd, POLLIN, 0};
     if (sys::poll(&watched, 1, 0) > 0) return true;
     const int flags = source_.status_flags();
-    return flags < 0 || (flags & O_NONBLOCK) != 0 || (flags & O_ACCMODE) == O_WRONLY;
+    return flags < 0 || (flags & O_NONBLOCK) != 0;
   }
 
   /// The kernel has some of what a peek waits for, so poll would not sleep.
