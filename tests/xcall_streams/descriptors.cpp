@@ -25,4 +25,17 @@ TEST_CASE("a pipe's write end cannot read what was given back") {
   CHECK(read_text(lock, line.in) == "abc");
 }
 
+TEST_CASE("a read of an eventfd is final, so its duplicates agree") {
+  FOR_EACH_BACKEND;
+  const int counter = ::eventfd(5, EFD_NONBLOCK);
+  const int twin = ::dup(counter);
+  std::string got;
+  lock.abandon([&](handle& tx) { got = read_text(tx, twin, 8); });
+  CHECK(got.size() == 8);
+  CHECK(read_text(lock, counter, 8) == failure(EAGAIN));
+  CHECK(read_text(lock, twin, 8) == failure(EAGAIN));
+  ::close(twin);
+  ::close(counter);
+}
+
 }  // namespace txsync_test::streams::descriptors

@@ -41,6 +41,8 @@ inline ssize_t read_any(context& self, int fd, void* buffer, std::size_t size,
     return transfer_irrevocably(self, source->key(sentinel_kind::output),
                                 [&] { return ::read(fd, buffer, size); });
   }
+  // Nothing tells which descriptors share an object without an inode, so it can have no backlog.
+  if (source->type == 0) become_exclusive(self, {});
   const input_request request{.buffer = static_cast<char*>(buffer), .size = size, .late = late};
   return stream_reader(self, *source, request).run();
 }
