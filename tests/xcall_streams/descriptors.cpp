@@ -5,6 +5,23 @@
 
 namespace txsync_test::streams::descriptors {
 
+// An unused name, in a directory of its own.
+struct scratch_name {
+  scratch_name() {
+    REQUIRE(::mkdtemp(folder.data()) != nullptr);
+    path = folder + "/name";
+  }
+  scratch_name(const scratch_name&) = delete;
+  scratch_name& operator=(const scratch_name&) = delete;
+  ~scratch_name() {
+    ::unlink(path.c_str());
+    ::rmdir(folder.c_str());
+  }
+
+  std::string folder = "/tmp/txsync-name-XXXXXX";
+  std::string path;
+};
+
 TEST_CASE("a read sees the end of file that the section's own close makes") {
   FOR_EACH_BACKEND;
   channel line(GENERATE("pipe", "socket"));
@@ -36,6 +53,51 @@ TEST_CASE("a read of an eventfd is final, so its duplicates agree") {
   CHECK(read_text(lock, twin, 8) == failure(EAGAIN));
   ::close(twin);
   ::close(counter);
+}
+
+TEST_CASE("input from a FIFO that the section opened is not lost to a restart") {
+  FOR_EACH_BACKEND;
+  const bool through_copy = GENERATE(false, true);
+  const scratch_name fifo;
+  REQUIRE(::mkfifo(fifo.path.c_str(), 0600) == 0);
+  const int writer = ::open(fifo.path.c_str(), O_RDWR);
+  REQUIRE(::write(writer, "data", 4) == 4);
+  std::string got;
+  lock.atomically([&](handle& tx) {
+    const int fd = xcall::open(tx, fifo.path.c_str(), O_RDONLY | O_NONBLOCK);
+    const int copy = xcall::dup(tx, fd);
+    got = read_text(tx, through_copy ? copy : fd);
+    if (tx.status().attempt == 1 && !tx.status().exclusive) tx.restart();
+    xcall::close(tx, copy);
+    xcall::close(tx, fd);
+  });
+  CHECK(got == "data");
+  ::close(writer);
+}
+
+TEST_CASE("a read through the section's own dup wakes though the number is reused") {
+  FOR_EACH_BACKEND;
+  const channel line("pipe");
+  const channel silent("pipe");
+  int usurper = -1;
+  flag reused;
+  const thread_group writer([&] {
+    reused.wait();
+    linger();
+    line.put("x");
+  });
+  std::string got;
+  lock.atomically([&](handle& tx) {
+    xcall::compensate(tx, [&] {
+      if (usurper < 0) usurper = ::dup(silent.in);
+      reused.set();
+    });
+    const int copy = xcall::dup(tx, line.in);
+    got = read_text(tx, copy);
+    xcall::close(tx, copy);
+  });
+  CHECK(got == "x");
+  ::close(usurper);
 }
 
 }  // namespace txsync_test::streams::descriptors

@@ -23,6 +23,7 @@ inline constexpr std::size_t byte_limit = std::size_t{1} << 30;
 namespace detail {
 
 struct descriptor;
+class revocable_use;
 
 inline constexpr rules sentinel_rules{.backoff = backoff::exponential::delay, .grace = forever};
 
@@ -120,6 +121,7 @@ class xcall_attempt final : public action, public xcall_hooks {
   }
 
   descriptor* descriptors = nullptr;
+  revocable_use* uses = nullptr;    // newest first
   foreign_hold* foreign = nullptr;  // newest first
   std::size_t bytes = 0;
 

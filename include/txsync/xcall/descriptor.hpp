@@ -62,6 +62,58 @@ inline sentinel_key number_key(int fd) noexcept {
   return {sentinel_kind::descriptor, 0, static_cast<std::uint64_t>(fd)};
 }
 
+/// The innermost open child, whose calls commit together; null if there is none.
+inline const frame* open_scope(const context& self) noexcept {
+  const frame* each = self.top;
+  while (each && each->purpose != role::open_child) each = each->parent;
+  return each;
+}
+
+/// Lists a number for as long as a call that used or returned it can be rolled back.
+class revocable_use final : public action {
+ public:
+  /// `lasting` is a number for the same open file that outlives a rollback; -1 if there is none.
+  /// It differs from `fd` if that is provisional: returned by an open or dup that may be undone.
+  static void note(context& self, int fd, int lasting) {
+    if (self.top->irrevocable) return;
+    xcall_attempt& attempt = xcalls_of(self);
+    auto& made = make_action<revocable_use>(self, attempt, open_scope(self), fd, lasting);
+    made.next_ = std::exchange(attempt.uses, &made);
+    self.actions.add(made);
+  }
+
+  static const revocable_use* find(const xcall_attempt& attempt, int fd) noexcept {
+    const revocable_use* each = attempt.uses;
+    while (each && each->fd_ != fd) each = each->next_;
+    return each;
+  }
+
+  static int lasting_number(const xcall_attempt& attempt, int fd) noexcept {
+    const revocable_use* use = find(attempt, fd);
+    return use ? use->lasting_ : fd;
+  }
+
+  revocable_use(xcall_attempt& attempt, const frame* within, int fd, int lasting) noexcept
+      : scope(within), attempt_(attempt), fd_(fd), lasting_(lasting) {}
+
+  void flush() noexcept override { unlist(); }
+  void roll_back(const status& /*why*/) noexcept override { unlist(); }
+
+  const frame* scope;
+
+ private:
+  void unlist() noexcept {
+    revocable_use** link = &attempt_.uses;
+    while (*link && *link != this) link = &(*link)->next_;
+    if (*link) *link = next_;
+  }
+
+  xcall_attempt& attempt_;
+  int fd_;
+  int lasting_;
+  revocable_use* next_ = nullptr;
+};
+
 /// Fills in what the kernel says about `made.fd`. False with errno set.
 inline bool describe(descriptor& made) noexcept {
   struct stat status {};
@@ -178,6 +230,7 @@ inline int duplicate_descriptor(context& self, int fd, std::error_code* late) {
   if (undo.fd < 0) return -1;
   self.actions.add(undo);
   forget_descriptor(self, undo.fd);
+  revocable_use::note(self, undo.fd, revocable_use::lasting_number(xcalls_of(self), fd));
   flush_if_irrevocable(self);
   return undo.fd;
 }

@@ -133,8 +133,12 @@ namespace xcall {
 /// without O_NONBLOCK waits for the other end with the section's locks held.
 int open(transaction auto& tx, const char* path, int flags, mode_t mode = 0666,
          std::error_code* late = nullptr) {
-  return detail::keeping_errno_on_success(
-      [&] { return detail::open_file(detail::context_of(tx), path, flags, mode, late); });
+  detail::context& self = detail::context_of(tx);
+  return detail::keeping_errno_on_success([&] {
+    const int fd = detail::open_file(self, path, flags, mode, late);
+    if (fd >= 0) detail::revocable_use::note(self, fd, -1);
+    return fd;
+  });
 }
 
 /// The same, with the mode left out. A file that it creates gets 0666, less the umask.

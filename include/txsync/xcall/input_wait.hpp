@@ -70,7 +70,7 @@ class input_wait final : public interlude {
 
   void wait() override {
     const kept_errno kept;
-    // The rollback has closed a descriptor that the section opened itself.
+    // A compensation or a handler may have closed the descriptor.
     const int watched = sys::fcntl(fd_, F_GETFD) < 0 ? -1 : fd_;
     const int bell = sys::eventfd();
     {

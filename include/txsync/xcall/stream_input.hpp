@@ -54,6 +54,8 @@ class stream_reader {
 
   ssize_t run() {
     claim_sentinel(self_, key_, true);
+    // A rollback would close the open file, and its backlog would go with it.
+    if (lasting_number() < 0) become_exclusive(self_, {});
     has_backlog_ = backlogs().has(key_);
     const ssize_t result = gather();
     if (result >= 0 && request_.sender && request_.sender_size) {
@@ -69,6 +71,9 @@ class stream_reader {
   static constexpr std::size_t largest_piece = std::size_t{1} << 20;
 
   [[nodiscard]] bool asks(int flag) const noexcept { return (request_.flags & flag) != 0; }
+  [[nodiscard]] int lasting_number() const noexcept {
+    return revocable_use::lasting_number(attempt_, source_.fd);
+  }
   [[nodiscard]] bool is_socket() const noexcept { return source_.type == S_IFSOCK; }
   [[nodiscard]] bool is_datagram() const noexcept {
     return source_.kind == descriptor_kind::datagram;
@@ -248,7 +253,7 @@ class stream_reader {
       errno = EAGAIN;
       return false;
     }
-    const int watched = by_poll ? source_.fd : -1;
+    const int watched = by_poll ? lasting_number() : -1;
     const nanos until = by_poll ? deadline_ : platform::now() + input_wait::nap;
     if (self_.outermost->irrevocable) {
       sleep_until_readable(watched, -1, until);
