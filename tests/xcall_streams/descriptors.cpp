@@ -100,4 +100,26 @@ TEST_CASE("a read through the section's own dup wakes though the number is reuse
   ::close(usurper);
 }
 
+TEST_CASE("an open child may not close what a revocable ancestor has used") {
+  FOR_EACH_BACKEND;
+  const scratch_name file;
+  const int fd = ::open(file.path.c_str(), O_RDWR | O_CREAT, 0600);
+  const auto close_in_child = [](handle& tx, int number) {
+    tx.open_nested([number](handle& child) { xcall::close(child, number); });
+  };
+  const body written = [&](handle& tx) {
+    write_text(tx, fd, "AA");
+    close_in_child(tx, fd);
+  };
+  const body opened = [&](handle& tx) {
+    close_in_child(tx, xcall::open(tx, file.path.c_str(), O_RDONLY));
+  };
+  CHECK_THROWS_AS(lock.atomically(written), txsync::usage_error);
+  CHECK_THROWS_AS(lock.atomically(opened), txsync::usage_error);
+  CHECK(::lseek(fd, 0, SEEK_END) == 0);
+  lock.atomically([&, unused = ::dup(fd)](handle& tx) { close_in_child(tx, unused); });
+  lock.exclusively(written);
+  CHECK(::fcntl(fd, F_GETFD) == -1);
+}
+
 }  // namespace txsync_test::streams::descriptors

@@ -153,12 +153,14 @@ inline descriptor* identify(context& self, int fd) {
     errno = EBADF;
     return nullptr;
   }
-  if (found) return found;
-  auto& made = self.actions.make<descriptor>();
-  made.fd = fd;
-  if (!describe(made)) return nullptr;
-  made.next = std::exchange(attempt.descriptors, &made);
-  return &made;
+  if (!found) {
+    found = &self.actions.make<descriptor>();
+    found->fd = fd;
+    if (!describe(*found)) return nullptr;
+    found->next = std::exchange(attempt.descriptors, found);
+  }
+  if (!revocable_use::find(attempt, fd)) revocable_use::note(self, fd, fd);
+  return found;
 }
 
 /// For a number whose meaning has just changed.
@@ -204,6 +206,12 @@ inline int close_descriptor(context& self, int fd, std::error_code* late) {
   if (fd >= 0) claim_sentinel(self, number_key(fd), true);
   descriptor* target = identify(self, fd);
   if (!target) return -1;
+  const revocable_use* use = revocable_use::find(xcalls_of(self), fd);
+  if (use && use->scope != open_scope(self)) {
+    misuse(
+        "txsync: an open child closes a descriptor that an enclosing section has used and may "
+        "need for its rollback. Close it in that section instead");
+  }
   self.actions.add(make_action<deferred_close>(self, self, *target, late));
   target->closed = true;
   flush_if_irrevocable(self);
@@ -239,7 +247,8 @@ inline int duplicate_descriptor(context& self, int fd, std::error_code* late) {
 
 namespace xcall {
 
-/// Closes `fd` at commit. For the section's later xCalls it is closed at once.
+/// Closes `fd` at commit. For the section's later xCalls it is closed at once. In an open child,
+/// throws usage_error if an enclosing section that can still roll back has used `fd`.
 int close(transaction auto& tx, int fd, std::error_code* late = nullptr) {
   return detail::close_descriptor(detail::context_of(tx), fd, late);
 }
