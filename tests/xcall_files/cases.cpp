@@ -268,6 +268,20 @@ TEST_CASE("the calls of an open child survive the rollback of its parent") {
   CHECK(std::filesystem::is_empty("d"));
 }
 
+TEST_CASE("a write is undone where an open child has moved the offset to") {
+  FOR_EACH_LOCK_IN_SCRATCH();
+  const open_file file("a", O_RDWR);
+  const body child = [&](section& tx) {
+    tx.call({.what = verb::lseek, .fd = file.fd, .flags = SEEK_SET, .offset = 6});
+  };
+  lock->roll_back([&](section& tx) {
+    tx.write(file.fd, "AA");
+    tx.open_nested(child);
+    tx.write(file.fd, "BB");
+  });
+  CHECK(contents_of("a") == "0123456789");
+}
+
 TEST_CASE("becoming exclusive settles earlier calls and later children still roll back") {
   FOR_EACH_LOCK_IN_SCRATCH();
   const open_file file("a", O_RDWR);

@@ -60,6 +60,7 @@ class xcall_attempt final : public action, public xcall_hooks {
   }
 
   void release_since(std::size_t mark) noexcept override {
+    ++epoch;
     for (foreign_hold** link = &foreign; *link;) {
       if (foreign_hold* each = *link; each->index >= mark) {
         *link = each->next;
@@ -124,6 +125,7 @@ class xcall_attempt final : public action, public xcall_hooks {
   revocable_use* uses = nullptr;    // newest first
   foreign_hold* foreign = nullptr;  // newest first
   std::size_t bytes = 0;
+  std::uint64_t epoch = 0;  // changes when an open child ends, whose calls leave no action behind
 
  private:
   [[nodiscard]] bool can_yield(const lock_word& sentinel) const noexcept {

@@ -34,7 +34,8 @@ inline bool allows_writing(int flags) noexcept {
 /// Finds the file's state. In a run of writes only the first asks the kernel. False with errno set.
 inline bool find_state(context& self, const descriptor& file, bool with_offset, file_state& state) {
   const auto* last = static_cast<const undo_change*>(file.last_change);
-  if (last && last == self.actions.mark() && !last->settled) {
+  if (last && last == self.actions.mark() && !last->settled &&
+      last->epoch == xcalls_of(self).epoch) {
     state = last->after;
   } else {
     struct stat found {};

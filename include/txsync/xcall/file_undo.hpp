@@ -118,8 +118,11 @@ struct file_state {
 /// Undoes one write or truncation.
 class undo_change final : public file_action {
  public:
-  undo_change(context& self, std::error_code* late, const descriptor& file) noexcept
-      : file_action(self, late), fd_(file.fd), flags_(file.known_flags) {}
+  undo_change(context& self, std::error_code* late, const descriptor& file)
+      : file_action(self, late),
+        epoch(xcalls_of(self).epoch),
+        fd_(file.fd),
+        flags_(file.known_flags) {}
 
   /// Saves the bytes from `first` up to `last`, which follow any saved so far. False with errno.
   bool save(int reader, off_t first, off_t last) {
@@ -156,6 +159,7 @@ class undo_change final : public file_action {
     if ((before.mode & (S_ISUID | S_ISGID)) != 0) check_undo(restore_mode());
   }
 
+  std::uint64_t epoch;
   file_state before;
   file_state after;
   bool settled = false;  // plain calls may have followed it
