@@ -122,4 +122,38 @@ TEST_CASE("an open child may not close what a revocable ancestor has used") {
   CHECK(::fcntl(fd, F_GETFD) == -1);
 }
 
+TEST_CASE("an exclusive rename claims again the name that it gave up while it waited") {
+  const scratch_name from;
+  const scratch_name to;
+  ::close(::creat(from.path.c_str(), 0600));
+  flag target_held;
+  flag source_hidden;
+  const thread_group holder([&] {
+    make_lock("htm")->atomically([&](handle& tx) {
+      struct stat status {};
+      xcall::stat(tx, to.path.c_str(), &status);
+      target_held.set();
+      source_hidden.wait();
+    });
+  });
+  flag source_held;
+  const thread_group remover([&] {
+    source_held.wait();
+    make_lock("htm")->abandon([&](handle& tx) {
+      xcall::unlink(tx, from.path.c_str());
+      source_hidden.set();
+      std::this_thread::sleep_for(std::chrono::milliseconds(200));
+    });
+  });
+  target_held.wait();
+  int result = -1;
+  make_lock("htm")->exclusively([&](handle& tx) {
+    struct stat status {};
+    xcall::stat(tx, from.path.c_str(), &status);
+    source_held.set();
+    result = xcall::rename(tx, from.path.c_str(), to.path.c_str());
+  });
+  CHECK(result == 0);
+}
+
 }  // namespace txsync_test::streams::descriptors

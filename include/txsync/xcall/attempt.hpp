@@ -97,7 +97,9 @@ class xcall_attempt final : public action, public xcall_hooks {
 
   /// Before a claim: finishes what make_way() restarted a child for.
   void settle_standoff() noexcept {
-    if (in_the_way_) let_go_early(*std::exchange(in_the_way_, nullptr));
+    if (!in_the_way_) return;
+    ++yields;
+    let_go_early(*std::exchange(in_the_way_, nullptr));
   }
 
   void let_go_early(const lock_word& sentinel) noexcept {
@@ -125,7 +127,8 @@ class xcall_attempt final : public action, public xcall_hooks {
   revocable_use* uses = nullptr;    // newest first
   foreign_hold* foreign = nullptr;  // newest first
   std::size_t bytes = 0;
-  std::uint64_t epoch = 0;  // changes when an open child ends, whose calls leave no action behind
+  std::uint64_t yields = 0;  // sentinels given up to end a standoff
+  std::uint64_t epoch = 0;   // changes when an open child ends, whose calls leave no action behind
 
  private:
   [[nodiscard]] bool can_yield(const lock_word& sentinel) const noexcept {

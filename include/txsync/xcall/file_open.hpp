@@ -39,7 +39,6 @@ class undo_open final : public file_action {
 
 inline int create_file(context& self, const found_name& found, int flags, mode_t mode,
                        std::error_code* late) {
-  claim_entry(self, found);
   if (!needs_undo(self)) {
     const int fd = sys::open(found.path, flags, mode);
     if (fd >= 0) forget_descriptor(self, fd);
@@ -66,11 +65,13 @@ inline int empty_file(context& self, int fd, int flags, std::error_code* late) {
   return describe(file) ? truncate_undoably(self, file, 0, late) : -1;
 }
 
+inline bool empties(const found_name& found, int flags) noexcept {
+  return (flags & O_TRUNC) != 0 && found.exists && S_ISREG(found.target.st_mode);
+}
+
 inline int open_existing(context& self, const char* path, const found_name& found, int flags,
                          mode_t mode, std::error_code* late) {
-  const bool empties = (flags & O_TRUNC) != 0 && found.exists && S_ISREG(found.target.st_mode);
-  if (empties) claim_inode(self, found.target.st_dev, found.target.st_ino, true);
-  const bool saves = empties && needs_undo(self);
+  const bool saves = empties(found, flags) && needs_undo(self);
   auto& opened = make_action<undo_open>(self, self, late);
   if (!opened.open(path, saves ? flags & ~O_TRUNC : flags, mode)) return -1;
   self.actions.add(opened);
@@ -87,8 +88,15 @@ inline int open_file(context& self, const char* path, int flags, mode_t mode,
   const bool slash = path != nullptr && std::string_view(path).ends_with('/');
   lookup_rules how{.follows = slash ? !creates : !must_create && (flags & O_NOFOLLOW) == 0,
                    .changes = must_create};
-  for (found_name found;; how.changes = true) {
-    if (!look_up(self, path, how, found)) return -1;
+  found_name found;
+  const auto claim = [&] {
+    if (!look_up(self, path, how, found)) return false;
+    if (empties(found, flags)) claim_inode(self, found.target.st_dev, found.target.st_ino, true);
+    if (!found.exists && how.changes && !slash) claim_entry(self, found);
+    return true;
+  };
+  for (;; how.changes = true) {
+    if (!claim_together(self, claim)) return -1;
     if (found.exists || !creates || slash) {
       return open_existing(self, path, found, flags, mode, late);
     }
@@ -111,7 +119,13 @@ int status_under_sentinel(context& self, std::uint64_t device, std::uint64_t ino
 
 inline int status_of_path(context& self, const char* path, struct stat* result) {
   found_name found;
-  if (!look_up(self, path, {.follows = true}, found)) return -1;
+  const auto claim = [&] {
+    if (!look_up(self, path, {.follows = true}, found)) return false;
+    if (found.exists)
+      claim_inode(self, found.target.st_dev, found.target.st_ino, found.is_directory());
+    return true;
+  };
+  if (!claim_together(self, claim)) return -1;
   if (!found.exists) return fail_with(ENOENT);
   return status_under_sentinel(self, found.target.st_dev, found.target.st_ino, found.target.st_mode,
                                result, [&] { return sys::fstatat(AT_FDCWD, path, result, 0); });

@@ -27,9 +27,12 @@ inline void claim_inode(context& self, std::uint64_t device, std::uint64_t inode
 }
 
 inline void claim_offset(context& self, const descriptor& file) {
-  // To share a directory's sentinel would be to announce a change: see name_undo.hpp.
-  if (file.kind != descriptor_kind::directory) claim_inode(self, file.device, file.inode, false);
-  claim_sentinel(self, {sentinel_kind::offset, file.device, file.inode}, true);
+  claim_together(self, [&] {
+    // To share a directory's sentinel would be to announce a change: see name_undo.hpp.
+    if (file.kind != descriptor_kind::directory) claim_inode(self, file.device, file.inode, false);
+    claim_sentinel(self, {sentinel_kind::offset, file.device, file.inode}, true);
+    return true;
+  });
 }
 
 /// Whether a call that is made now may have to be undone.

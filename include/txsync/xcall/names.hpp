@@ -37,18 +37,28 @@ inline int hide_until_commit(context& self, const found_name& found, std::error_
 
 inline int remove_file(context& self, const char* path, std::error_code* late) {
   found_name found;
-  if (!look_up(self, path, {.changes = true}, found)) return -1;
-  const bool doomed = !found.exists || found.is_directory() || found.ends_in_slash();
-  if (!doomed) claim_removal(self, found);
-  if (doomed || !needs_undo(self)) return sys::unlinkat(AT_FDCWD, path, 0);
+  const auto doomed = [&] {
+    return !found.exists || found.is_directory() || found.ends_in_slash();
+  };
+  const auto claim = [&] {
+    if (!look_up(self, path, {.changes = true}, found)) return false;
+    if (!doomed()) claim_removal(self, found);
+    return true;
+  };
+  if (!claim_together(self, claim)) return -1;
+  if (doomed() || !needs_undo(self)) return sys::unlinkat(AT_FDCWD, path, 0);
   return hide_until_commit(self, found, late);
 }
 
 inline int remove_directory(context& self, const char* path, std::error_code* late) {
   found_name found;
-  if (!look_up(self, path, {.changes = true}, found)) return -1;
+  const auto claim = [&] {
+    if (!look_up(self, path, {.changes = true}, found)) return false;
+    if (found.is_directory() && found.is_ordinary()) claim_removal(self, found);
+    return true;
+  };
+  if (!claim_together(self, claim)) return -1;
   if (found.is_directory() && found.is_ordinary()) {
-    claim_removal(self, found);
     const int empty = needs_undo(self) ? name_changes::of(self).is_empty(path) : 0;
     if (empty != 0) return empty < 0 ? -1 : hide_until_commit(self, found, late);
   }
@@ -57,9 +67,13 @@ inline int remove_directory(context& self, const char* path, std::error_code* la
 
 inline int make_directory(context& self, const char* path, mode_t mode, std::error_code* late) {
   found_name found;
-  if (!look_up(self, path, {.changes = true}, found)) return -1;
+  const auto claim = [&] {
+    if (!look_up(self, path, {.changes = true}, found)) return false;
+    if (!found.exists) claim_entry(self, found);
+    return true;
+  };
+  if (!claim_together(self, claim)) return -1;
   if (found.exists) return fail_with(EEXIST);
-  claim_entry(self, found);
   if (!needs_undo(self)) return sys::mkdir(path, mode);
   entry_name place;
   if (!name_changes::of(self).pin(self, found, place)) return -1;
@@ -110,13 +124,17 @@ inline int rename_entry(context& self, const char* old_path, const char* new_pat
   const auto plainly = [&] { return sys::renameat2(AT_FDCWD, old_path, AT_FDCWD, new_path, 0); };
   found_name from;
   found_name to;
-  if (!look_up(self, old_path, {.changes = true}, from)) return -1;
-  if (!look_up(self, new_path, {.changes = true}, to)) return -1;
-  if (renames_nothing(from, to)) return plainly();
-  claim_entry(self, from);
-  if (from.is_directory()) claim_name(self, from.target, "..", true);
-  to.exists ? claim_removal(self, to) : claim_entry(self, to);
-  if (!needs_undo(self)) return plainly();
+  const auto claim = [&] {
+    if (!look_up(self, old_path, {.changes = true}, from)) return false;
+    if (!look_up(self, new_path, {.changes = true}, to)) return false;
+    if (renames_nothing(from, to)) return true;
+    claim_entry(self, from);
+    if (from.is_directory()) claim_name(self, from.target, "..", true);
+    to.exists ? claim_removal(self, to) : claim_entry(self, to);
+    return true;
+  };
+  if (!claim_together(self, claim)) return -1;
+  if (renames_nothing(from, to) || !needs_undo(self)) return plainly();
 
   name_changes& changes = name_changes::of(self);
   if (to.is_directory()) {

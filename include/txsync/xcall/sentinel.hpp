@@ -103,4 +103,16 @@ inline void claim_sentinel(context& self, sentinel_key key, bool exclusive) {
   self.inner_locks.push(&word);
 }
 
+/// Repeats `round`, a call's lookups and claims, until all of them hold at once: an irrevocable
+/// attempt may give up one sentinel while it waits for the next. Returns the last round's answer.
+template <class Round>
+bool claim_together(context& self, const Round& round) {
+  const xcall_attempt& attempt = xcalls_of(self);
+  for (;;) {
+    const std::uint64_t before = attempt.yields;
+    const bool answer = round();
+    if (attempt.yields == before) return answer;
+  }
+}
+
 }  // namespace txsync::detail
