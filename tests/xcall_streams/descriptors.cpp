@@ -63,11 +63,13 @@ TEST_CASE("input from a FIFO that the section opened is not lost to a restart") 
   const int writer = ::open(fifo.path.c_str(), O_RDWR);
   REQUIRE(::write(writer, "data", 4) == 4);
   std::string got;
+  bool is_final = false;
   lock.atomically([&](handle& tx) {
+    xcall::defer(tx, [&] { is_final = true; });
     const int fd = xcall::open(tx, fifo.path.c_str(), O_RDONLY | O_NONBLOCK);
     const int copy = xcall::dup(tx, fd);
     got = read_text(tx, through_copy ? copy : fd);
-    if (tx.status().attempt == 1 && !tx.status().exclusive) tx.restart();
+    if (tx.status().attempt == 1 && !is_final) tx.restart();
     xcall::close(tx, copy);
     xcall::close(tx, fd);
   });
