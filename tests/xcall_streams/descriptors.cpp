@@ -158,4 +158,19 @@ TEST_CASE("an exclusive rename claims again the name that it gave up while it wa
   CHECK(result == 0);
 }
 
+TEST_CASE("an O_PATH descriptor of a socket can be closed, and transfers nothing") {
+  FOR_EACH_BACKEND;
+  const scratch_name name;
+  REQUIRE(::mknod(name.path.c_str(), S_IFSOCK | 0600, 0) == 0);
+  const int fd = ::open(name.path.c_str(), O_PATH);
+  CHECK(read_text(lock, fd) == failure(EBADF));
+  int error = 0;
+  lock.atomically([&](handle& tx) {
+    if (write_text(tx, fd, "x") < 0) error = errno;
+    xcall::close(tx, fd);
+  });
+  CHECK(error == EBADF);
+  CHECK(::fcntl(fd, F_GETFD) == -1);
+}
+
 }  // namespace txsync_test::streams::descriptors

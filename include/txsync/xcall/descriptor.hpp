@@ -126,7 +126,8 @@ inline bool describe(descriptor& made) noexcept {
   } else if (made.type == S_IFDIR) {
     made.kind = descriptor_kind::directory;
   } else if (made.type == S_IFSOCK) {
-    if (sys::socket_option(made.fd, SO_TYPE, made.socket_type) != 0) return false;
+    // Under O_PATH it is only a socket's name, which can still be closed, duplicated and examined.
+    if (sys::socket_option(made.fd, SO_TYPE, made.socket_type) != 0) return errno == EBADF;
     made.kind =
         made.socket_type == SOCK_STREAM ? descriptor_kind::stream : descriptor_kind::datagram;
   } else if (made.type == S_IFIFO || made.type == S_IFCHR) {

@@ -111,7 +111,7 @@ inline const void* keep_copy(context& self, const void* data, std::size_t size) 
 }
 
 inline ssize_t stream_write(context& self, descriptor& target, output_request request) {
-  if (target.type != S_IFSOCK) {
+  if (target.socket_type == 0) {
     const int flags = target.status_flags();
     if (flags < 0) return -1;
     if ((flags & O_ACCMODE) == O_RDONLY) return fail_with(EBADF);
