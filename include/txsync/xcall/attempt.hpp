@@ -23,6 +23,7 @@ inline constexpr std::size_t byte_limit = std::size_t{1} << 30;
 namespace detail {
 
 struct descriptor;
+class revocable_use;
 
 inline constexpr rules sentinel_rules{.backoff = backoff::exponential::delay, .grace = forever};
 
@@ -59,6 +60,7 @@ class xcall_attempt final : public action, public xcall_hooks {
   }
 
   void release_since(std::size_t mark) noexcept override {
+    ++epoch;
     for (foreign_hold** link = &foreign; *link;) {
       if (foreign_hold* each = *link; each->index >= mark) {
         *link = each->next;
@@ -95,7 +97,9 @@ class xcall_attempt final : public action, public xcall_hooks {
 
   /// Before a claim: finishes what make_way() restarted a child for.
   void settle_standoff() noexcept {
-    if (in_the_way_) let_go_early(*std::exchange(in_the_way_, nullptr));
+    if (!in_the_way_) return;
+    ++yields;
+    let_go_early(*std::exchange(in_the_way_, nullptr));
   }
 
   void let_go_early(const lock_word& sentinel) noexcept {
@@ -120,8 +124,11 @@ class xcall_attempt final : public action, public xcall_hooks {
   }
 
   descriptor* descriptors = nullptr;
+  revocable_use* uses = nullptr;    // newest first
   foreign_hold* foreign = nullptr;  // newest first
   std::size_t bytes = 0;
+  std::uint64_t yields = 0;  // sentinels given up to end a standoff
+  std::uint64_t epoch = 0;   // changes when an open child ends, whose calls leave no action behind
 
  private:
   [[nodiscard]] bool can_yield(const lock_word& sentinel) const noexcept {

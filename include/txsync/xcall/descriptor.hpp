@@ -62,6 +62,58 @@ inline sentinel_key number_key(int fd) noexcept {
   return {sentinel_kind::descriptor, 0, static_cast<std::uint64_t>(fd)};
 }
 
+/// The innermost open child, whose calls commit together; null if there is none.
+inline const frame* open_scope(const context& self) noexcept {
+  const frame* each = self.top;
+  while (each && each->purpose != role::open_child) each = each->parent;
+  return each;
+}
+
+/// Lists a number for as long as a call that used or returned it can be rolled back.
+class revocable_use final : public action {
+ public:
+  /// `lasting` is a number for the same open file that outlives a rollback; -1 if there is none.
+  /// It differs from `fd` if that is provisional: returned by an open or dup that may be undone.
+  static void note(context& self, int fd, int lasting) {
+    if (self.top->irrevocable) return;
+    xcall_attempt& attempt = xcalls_of(self);
+    auto& made = make_action<revocable_use>(self, attempt, open_scope(self), fd, lasting);
+    made.next_ = std::exchange(attempt.uses, &made);
+    self.actions.add(made);
+  }
+
+  static const revocable_use* find(const xcall_attempt& attempt, int fd) noexcept {
+    const revocable_use* each = attempt.uses;
+    while (each && each->fd_ != fd) each = each->next_;
+    return each;
+  }
+
+  static int lasting_number(const xcall_attempt& attempt, int fd) noexcept {
+    const revocable_use* use = find(attempt, fd);
+    return use ? use->lasting_ : fd;
+  }
+
+  revocable_use(xcall_attempt& attempt, const frame* within, int fd, int lasting) noexcept
+      : scope(within), attempt_(attempt), fd_(fd), lasting_(lasting) {}
+
+  void flush() noexcept override { unlist(); }
+  void roll_back(const status& /*why*/) noexcept override { unlist(); }
+
+  const frame* scope;
+
+ private:
+  void unlist() noexcept {
+    revocable_use** link = &attempt_.uses;
+    while (*link && *link != this) link = &(*link)->next_;
+    if (*link) *link = next_;
+  }
+
+  xcall_attempt& attempt_;
+  int fd_;
+  int lasting_;
+  revocable_use* next_ = nullptr;
+};
+
 /// Fills in what the kernel says about `made.fd`. False with errno set.
 inline bool describe(descriptor& made) noexcept {
   struct stat status {};
@@ -74,7 +126,8 @@ inline bool describe(descriptor& made) noexcept {
   } else if (made.type == S_IFDIR) {
     made.kind = descriptor_kind::directory;
   } else if (made.type == S_IFSOCK) {
-    if (sys::socket_option(made.fd, SO_TYPE, made.socket_type) != 0) return false;
+    // Under O_PATH it is only a socket's name, which can still be closed, duplicated and examined.
+    if (sys::socket_option(made.fd, SO_TYPE, made.socket_type) != 0) return errno == EBADF;
     made.kind =
         made.socket_type == SOCK_STREAM ? descriptor_kind::stream : descriptor_kind::datagram;
   } else if (made.type == S_IFIFO || made.type == S_IFCHR) {
@@ -101,12 +154,14 @@ inline descriptor* identify(context& self, int fd) {
     errno = EBADF;
     return nullptr;
   }
-  if (found) return found;
-  auto& made = self.actions.make<descriptor>();
-  made.fd = fd;
-  if (!describe(made)) return nullptr;
-  made.next = std::exchange(attempt.descriptors, &made);
-  return &made;
+  if (!found) {
+    found = &self.actions.make<descriptor>();
+    found->fd = fd;
+    if (!describe(*found)) return nullptr;
+    found->next = std::exchange(attempt.descriptors, found);
+  }
+  if (!revocable_use::find(attempt, fd)) revocable_use::note(self, fd, fd);
+  return found;
 }
 
 /// For a number whose meaning has just changed.
@@ -152,6 +207,12 @@ inline int close_descriptor(context& self, int fd, std::error_code* late) {
   if (fd >= 0) claim_sentinel(self, number_key(fd), true);
   descriptor* target = identify(self, fd);
   if (!target) return -1;
+  const revocable_use* use = revocable_use::find(xcalls_of(self), fd);
+  if (use && use->scope != open_scope(self)) {
+    misuse(
+        "txsync: an open child closes a descriptor that an enclosing section has used and may "
+        "need for its rollback. Close it in that section instead");
+  }
   self.actions.add(make_action<deferred_close>(self, self, *target, late));
   target->closed = true;
   flush_if_irrevocable(self);
@@ -178,6 +239,7 @@ inline int duplicate_descriptor(context& self, int fd, std::error_code* late) {
   if (undo.fd < 0) return -1;
   self.actions.add(undo);
   forget_descriptor(self, undo.fd);
+  revocable_use::note(self, undo.fd, revocable_use::lasting_number(xcalls_of(self), fd));
   flush_if_irrevocable(self);
   return undo.fd;
 }
@@ -186,7 +248,8 @@ inline int duplicate_descriptor(context& self, int fd, std::error_code* late) {
 
 namespace xcall {
 
-/// Closes `fd` at commit. For the section's later xCalls it is closed at once.
+/// Closes `fd` at commit. For the section's later xCalls it is closed at once. In an open child,
+/// throws usage_error if an enclosing section that can still roll back has used `fd`.
 int close(transaction auto& tx, int fd, std::error_code* late = nullptr) {
   return detail::close_descriptor(detail::context_of(tx), fd, late);
 }

@@ -27,9 +27,12 @@ inline void claim_inode(context& self, std::uint64_t device, std::uint64_t inode
 }
 
 inline void claim_offset(context& self, const descriptor& file) {
-  // To share a directory's sentinel would be to announce a change: see name_undo.hpp.
-  if (file.kind != descriptor_kind::directory) claim_inode(self, file.device, file.inode, false);
-  claim_sentinel(self, {sentinel_kind::offset, file.device, file.inode}, true);
+  claim_together(self, [&] {
+    // To share a directory's sentinel would be to announce a change: see name_undo.hpp.
+    if (file.kind != descriptor_kind::directory) claim_inode(self, file.device, file.inode, false);
+    claim_sentinel(self, {sentinel_kind::offset, file.device, file.inode}, true);
+    return true;
+  });
 }
 
 /// Whether a call that is made now may have to be undone.
@@ -118,8 +121,11 @@ struct file_state {
 /// Undoes one write or truncation.
 class undo_change final : public file_action {
  public:
-  undo_change(context& self, std::error_code* late, const descriptor& file) noexcept
-      : file_action(self, late), fd_(file.fd), flags_(file.known_flags) {}
+  undo_change(context& self, std::error_code* late, const descriptor& file)
+      : file_action(self, late),
+        epoch(xcalls_of(self).epoch),
+        fd_(file.fd),
+        flags_(file.known_flags) {}
 
   /// Saves the bytes from `first` up to `last`, which follow any saved so far. False with errno.
   bool save(int reader, off_t first, off_t last) {
@@ -156,6 +162,7 @@ class undo_change final : public file_action {
     if ((before.mode & (S_ISUID | S_ISGID)) != 0) check_undo(restore_mode());
   }
 
+  std::uint64_t epoch;
   file_state before;
   file_state after;
   bool settled = false;  // plain calls may have followed it
