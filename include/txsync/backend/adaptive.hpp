@@ -42,10 +42,14 @@ class adaptive_engine {
 
   [[gnu::always_inline]] static void begin(frame& section, source_site where) {
     const std::uint64_t seen = section.lock->word.load(relaxed);
-    if (!tuner::ignores_calm_locks || (seen & (word::mode | word::measured)) != 0 ||
-        !try_begin_as_owner(section, seen)) {
-      begin_contended(section, seen, where);
+    if constexpr (tuner::ignores_calm_locks) {
+      if ((seen & word::mode) == 0 &&
+          ((seen & word::measured) == 0 || tuner::try_count(*section.lock, seen)) &&
+          try_begin_as_owner(section, seen)) [[likely]] {
+        return;
+      }
     }
+    begin_contended(section, seen, where);
   }
 
  private:

@@ -25,7 +25,8 @@ struct tml {};
 
 namespace detail {
 
-inline void become_tml_writer(context& self, access /*wanted*/, source_site where) {
+[[gnu::noinline]] inline void become_tml_writer(context& self, access /*wanted*/,
+                                                source_site where) {
   if (!try_upgrade(self)) restart_as_owner(self, restart_reason::conflict, where);
 }
 
@@ -42,7 +43,13 @@ class tml_barrier : public barrier {
     }
   }
   [[gnu::always_inline]] void before_store(source_site where, access wanted) {
-    if (!unchecked()) check_store(wanted, where);
+    if (unchecked()) return;
+    // A calm section has no other reason to check than that it is a reader.
+    if (calm() && section().stance == footing::own) {
+      become_tml_writer(*section().owner, wanted, where);
+      return stop_checking();
+    }
+    check_store(wanted, where);
   }
 };
 

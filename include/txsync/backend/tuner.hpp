@@ -52,6 +52,14 @@ class measuring_tuner : public tuner_policy {
   /// Whether a free lock that is not being measured may skip the tuner.
   static constexpr bool ignores_calm_locks = true;
 
+  /// Counts a section that is about to take a free lock, unless it is time to look at the clock.
+  [[gnu::always_inline]] static bool try_count(const lock_word& lock, std::uint64_t seen) noexcept {
+    std::uint32_t& until_look = meter_for(lock).until_look;
+    if (word::held(seen) || until_look == 0) return false;
+    --until_look;
+    return true;
+  }
+
   /// Before an outermost section enters the lock, whose word was `seen`. True if it did anything.
   [[gnu::always_inline]] static bool before_section(context& self, const tuned_lock& target,
                                                     std::uint64_t seen) noexcept {

@@ -7,7 +7,7 @@
 namespace txsync::detail {
 
 /// Whether accesses of `section` need no checks for the rest of the attempt.
-inline bool is_unchecked(const frame& section) noexcept {
+[[gnu::noinline]] inline bool is_unchecked(const frame& section) noexcept {
   const context& self = *section.owner;
   return !self.speculating && !self.extras.tracks_loads && !self.extras.borrows &&
          !self.pending.target && section.stance != footing::under_shared;
@@ -34,7 +34,7 @@ inline void track_load(context& self, access loaded) {
   context& self = *section.owner;
   admit_load(self, wanted, where);
   track_load(self, wanted);
-  return is_unchecked(section);
+  return !self.speculating && is_unchecked(section);
 }
 
 [[gnu::noinline]] inline bool check_store(frame& section, access wanted, source_site where) {
@@ -47,7 +47,7 @@ inline void track_load(context& self, access loaded) {
     resume_restart(self);
   }
   if (self.extras.borrows) check_against_lenders(self, wanted, true);
-  return is_unchecked(section);
+  return !self.speculating && is_unchecked(section);
 }
 
 /// Gives up the claims since `mark` in the middle of a section.
@@ -76,10 +76,12 @@ class barrier {
  public:
   /// `inline_mode` is the protocol whose loads the handle's backend checks inline, if any.
   [[gnu::always_inline]] barrier(frame& open, const protocol* inline_mode) noexcept
-      : section_(open), unchecked_(is_unchecked(open)), signal_(&open.lock->word) {
+      : section_(open), signal_(&open.lock->word) {
     const context& self = *open.owner;
+    const bool usual = (self.gate & gate::chores) == 0;  // every other reason to check sets that
+    unchecked_ = usual ? !self.speculating : is_unchecked(open);
     if (inline_mode != nullptr && self.speculating && self.mode == inline_mode &&
-        !self.extras.tracks_loads && !self.extras.borrows) {
+        (usual || (!self.extras.tracks_loads && !self.extras.borrows))) {
       signal_ = &self.speculating->presence;
       calm_ = presence::in(self.outermost->lock);
     }
@@ -100,6 +102,9 @@ class barrier {
   [[gnu::always_inline]] void check_store(access wanted, source_site where) {
     unchecked_ = detail::check_store(section_, wanted, where);
   }
+
+ protected:
+  void stop_checking() noexcept { unchecked_ = true; }
 
  private:
   frame& section_;

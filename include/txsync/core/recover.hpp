@@ -22,7 +22,8 @@ inline constexpr unsigned first_round = 3;  // of a backoff after a conflict
 /// sections always collide, that lets one thread run on, as it would under a good spinlock.
 inline void back_off(context& self, const rules& policy) noexcept {
   constexpr unsigned last_round = 32;
-  constexpr nanos cost_of_a_restart = 4'000;
+  // From one backoff to the next loss: meeting the rival, unwinding, and waiting for the winner.
+  constexpr nanos cost_of_a_restart = 16'000;
   const nanos time = platform::now();
   const nanos last_delay = policy.backoff(first_round + self.backoff_round);
   if (time - self.backoff_ended > 2 * last_delay + cost_of_a_restart) {

@@ -36,6 +36,7 @@ struct descriptor {
   int socket_type = 0;
   bool closed = false;
   std::size_t deferred_writes = 0;  // to a stream, and not yet flushed
+  action* last_output = nullptr;    // the newest of those, until it is sent or rolled back
   int known_flags = -1;
   int reader = -1;                      // the library's own, on a file that `fd` cannot read
   const action* last_change = nullptr;  // the undo of its latest write or truncation

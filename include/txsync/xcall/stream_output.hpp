@@ -82,27 +82,49 @@ class deferred_output final : public action {
   deferred_output(context& self, descriptor& target, const output_request& request) noexcept
       : self_(self), target_(target), request_(request) {
     ++target_.deferred_writes;
+    // Writes to a pipe in a row, in one section, share one blocking of SIGPIPE.
+    action* newest = self.actions.mark();
+    if (target.type == S_IFIFO && newest == target.last_output &&
+        newest != self.top->marks().actions && newest != nullptr) {
+      previous_ = static_cast<deferred_output*>(newest);
+      previous_->next_ = this;
+    }
+    target.last_output = this;
   }
 
   void flush() noexcept override {
+    if (sent_) return;
     const kept_errno kept;
-    --target_.deferred_writes;
-    const int error = target_.type == S_IFIFO ? send_to_pipe() : send_all(target_, request_);
-    if (error != 0) report_late(self_, error, request_.late, false);
+    if (target_.type != S_IFIFO) return send(nullptr);
+    sigpipe_block blocked;
+    for (deferred_output* each = this; each; each = each->next_) each->send(&blocked);
   }
-  void roll_back(const status& /*why*/) noexcept override { --target_.deferred_writes; }
+
+  void roll_back(const status& /*why*/) noexcept override {
+    if (previous_) previous_->next_ = nullptr;
+    settle();
+  }
 
  private:
-  [[nodiscard]] int send_to_pipe() const noexcept {
-    sigpipe_block blocked;
+  void settle() noexcept {
+    --target_.deferred_writes;
+    if (target_.last_output == this) target_.last_output = nullptr;
+  }
+
+  void send(sigpipe_block* blocked) noexcept {
+    sent_ = true;
+    settle();
     const int error = send_all(target_, request_);
-    if (error == EPIPE) blocked.take_back();
-    return error;
+    if (error == EPIPE && blocked) blocked->take_back();
+    if (error != 0) report_late(self_, error, request_.late, false);
   }
 
   context& self_;
   descriptor& target_;
   output_request request_;
+  deferred_output* previous_ = nullptr;
+  deferred_output* next_ = nullptr;
+  bool sent_ = false;
 };
 
 /// A copy that lasts as long as the attempt.
