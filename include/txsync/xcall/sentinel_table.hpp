@@ -5,6 +5,8 @@
 // - An entry stays in its bucket and is never freed. Without users it serves the next new key.
 #pragma once
 
+#include <utility>
+
 #include <txsync/core/allocation.hpp>
 #include <txsync/core/lock_word.hpp>
 
