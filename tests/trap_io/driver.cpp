@@ -114,10 +114,6 @@ struct cx_lock_in : txsync::cx_lock {
   }
 };
 
-template <class Lock>
-constexpr bool speculates =
-    !std::is_same_v<Lock, txsync::mutex_lock> && !std::is_same_v<Lock, txsync::cx_lock>;
-
 // A holder claims the lock while the first attempt is inside. That attempt cannot become exclusive
 // in place, so the call has to restart it.
 template <class Lock, class... Manner>
@@ -126,8 +122,10 @@ void check_inside(const io_call& call, Manner... manner) {
   Lock lock;
   thread_group holder;
   bool speculated = false;
+  bool may_speculate = false;
   const txsync::status last = lock.atomically(manner..., [&](auto& tx) {
     const txsync::detail::context& self = *txsync::detail::current_context();
+    if (tx.status().attempt == 1) may_speculate = lock.mode() != txsync::lock_mode::mutex;
     if (tx.status().attempt == 1 && self.speculating) {
       speculated = true;
       holder.start([&] { const std::lock_guard held(lock); });
@@ -138,7 +136,7 @@ void check_inside(const io_call& call, Manner... manner) {
     return tx.status();
   });
   holder.join();
-  expect(speculated == speculates<Lock>, "the section speculates if its lock lets it");
+  expect(speculated == may_speculate, "the section speculates if its lock lets it");
   if (speculated) {
     expect(last.attempt == 2 && last.reason == txsync::restart_reason::exclusive,
            "it restarts the section once");

@@ -245,6 +245,8 @@ TEST_CASE("legacy mutexes in any order, and against their holders, never deadloc
   long count = 0;
   const long steps = hammer(3, [&](int index) {
     if (index == 2) {
+      // A section can only try a legacy mutex, so one that is never left free starves it.
+      std::this_thread::sleep_for(20us);
       const std::scoped_lock held(mutexes[0], mutexes[1]);
       return lock.exclusively([&](handle&) { ++count; });
     }
