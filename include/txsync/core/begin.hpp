@@ -117,7 +117,12 @@ inline void enter_outermost(frame& section, bool alone) {
     claim_word(lock, self.tag, policy, {});
     // If the mode changed during the wait, those who queued must not each stop the others in turn.
     if (alone || !policy.protocol_for(lock.word.load(relaxed))) {
-      drain(lock, policy, {});
+      // Each section that a loser evicts is a step nearer to taking the lock and evicting others in
+      // turn, which can keep itself going. So a loser waits longer than a holder would.
+      rules patient = policy;
+      if (section.has_past && section.past().losses != 0 && policy.grace != forever)
+        patient.grace *= 10;
+      drain(lock, patient, {});
       self.owns_lock = true;
       return;
     }

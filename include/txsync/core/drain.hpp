@@ -3,6 +3,8 @@
 // the arbitration policy's grace are evicted: they restart at their next access.
 #pragma once
 
+#include <algorithm>
+
 #include <txsync/core/queue.hpp>
 
 namespace txsync::detail {
@@ -72,7 +74,10 @@ inline void evict_sections(lock_word& lock, const rules& policy, occupants who) 
     if (time >= limit.deadline || limit.summoned()) return false;
     if (time - start >= policy.grace) evict_sections(lock, policy, who);
     if (time - start >= spin_limit) {
-      alarm(other->watchers, other, limit).sleep_unless([&] {
+      wait_limit nap = limit;
+      if (time - start < policy.grace)
+        nap.deadline = std::min(nap.deadline, after(start, policy.grace));
+      alarm(other->watchers, other, nap).sleep_unless([&] {
         return !who.include(other->presence.load(relaxed), lock);
       });
     }

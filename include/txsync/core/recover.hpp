@@ -156,11 +156,9 @@ inline void restart_outermost(frame& section, const restart_request& request, so
   const nanos start = platform::now();
   if (released || request.winner) stand_aside(self, *section.lock);
   const nanos delay = section.policy->backoff(first_round + self.backoff_round);
-  // A task that makes way has found a better cure for its collisions than taking the lock.
   const bool made_way = lost && !released && !past.take_lock && scheduling::deschedule(self, delay);
   const nanos back = made_way ? platform::now() : start;
-  if (made_way) self.lately.made_way = true;
-  if (lost && !self.lately.made_way) {
+  if (lost) {
     if (self.seen.lost_conflict(where, section.lock, past.losses, start)) past.take_lock = true;
     self.gate |= gate::habitual;
   }

@@ -15,7 +15,6 @@ struct task_profile {
   std::int64_t restarts = 0;  // the share of attempts that lost a conflict
   std::int64_t size = 0;
   nanos backoff = 0;
-  bool made_way = false;  // it has given up its CPU after one of these losses
 
   void note_loss(std::size_t attempt_size) noexcept {
     const auto sample = static_cast<std::int64_t>(attempt_size) * one;
