@@ -60,5 +60,28 @@ void no_inversion(dice& roll) {
 
 const htm_only<no_inversion> urgent("policies/no_inversion", {.weight = 4});
 
+struct favor_readers {
+  static bool wins(const contention::contender& asker, const contention::contender& holder) {
+    return asker.writes != holder.writes ? holder.writes : asker.age_rank < holder.age_rank;
+  }
+};
+
+// A policy is told the truth about a rival that is halfway into or out of a stripe.
+void reader_always_wins(dice& roll) {
+  htm_with<favor_readers, arbitration::favor_sections> lock;
+  cell data;
+  in_threads(2, roll, [&](std::size_t index, dice& /*own*/) {
+    for (int round = 0; round < 3; ++round) {
+      lock.atomically([&](auto& tx) {
+        if (index == 0) return tx.store(data.value, round);
+        sim::expect(tx.status().attempt == 1, "a favoured reader never restarts");
+        static_cast<void>(tx.load(data.value));
+      });
+    }
+  });
+}
+
+const htm_only<reader_always_wins> favoured("policies/favoured_reader", {.weight = 3});
+
 }  // namespace
 }  // namespace txsync_test::scenarios

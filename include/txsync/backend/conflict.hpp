@@ -53,7 +53,7 @@ class conflict {
         if (!try_upgrade(self_)) restart_as_owner(self_, restart_reason::conflict, where_);
         return false;
       }
-      if (seat* winner = find_rival(blockers, [&](seat& each) { return !beats(each); })) {
+      if (seat* winner = find_rival(blockers, [&](seat& each) { return !beats(each, blockers); })) {
         if (waited >= stall_time) lose_to(*winner);
       } else if (waited >= doom_time) {
         doom_all(blockers);
@@ -81,10 +81,15 @@ class conflict {
     });
   }
 
-  /// Looks twice, so as not to mistake a rival that is just leaving for a stranger.
+  /// It must be found in another lock: a rival that is between two sections is in none, and may
+  /// have the stripe again by the time of a second look.
   [[nodiscard]] bool written_by_stranger() const noexcept {
     const std::uint16_t name = writer_of(stripe_).load(seq_cst);
-    return name != 0 && !find_rival(kind::writer, [](seat&) { return true; }) &&
+    const auto elsewhere = [&](seat& each) {
+      const std::uint64_t seen = each.presence.load(seq_cst);
+      return writer_name(each) == name && seen > presence::flags && !presence::is_in(seen, &lock_);
+    };
+    return name != 0 && seats().find(lane_of_writer(name), elsewhere) &&
            writer_of(stripe_).load(seq_cst) == name;
   }
 
@@ -92,7 +97,7 @@ class conflict {
     return rival.table.load(acquire)->marks[stripe_];
   }
 
-  [[nodiscard]] bool beats(const seat& rival) const noexcept {
+  [[nodiscard]] bool beats(const seat& rival, kind blockers) const noexcept {
     const std::int64_t own_priority = own_.priority.load(relaxed);
     const std::int64_t rival_priority = rival.priority.load(relaxed);
     if (own_priority != rival_priority &&
@@ -109,7 +114,7 @@ class conflict {
                                    static_cast<int>(side.priority.load(relaxed)), writes};
     };
     return wins_(describe(own_, older, to_write_),
-                 describe(rival, !older, mark_of(rival).load(relaxed) == mark::written));
+                 describe(rival, !older, blockers == kind::writer));
   }
 
   /// Judges each rival again, since it may be in another section by now.
@@ -117,7 +122,7 @@ class conflict {
     find_rival(blockers, [&](seat& each) {
       if ((each.presence.load(relaxed) & presence::doomed) != 0) return false;
       const list_guard guard(each.verdict);
-      if (beats(each)) {
+      if (beats(each, blockers)) {
         each.wanted.store(demand_for(stripe_, to_write_), relaxed);
         each.wanted_place.store(place_, relaxed);
         each.summon(&lock_, presence::doomed);
