@@ -66,10 +66,12 @@ function(txsync_add_programs folder)
     separate_arguments(flags UNIX_COMMAND "${flags}")
     target_compile_options(${target} PRIVATE ${flags})
 
-    # Clang's ThreadSanitizer defines operator new in a way that a program cannot replace.
+    # Clang's ThreadSanitizer defines operator new in a way that a program cannot replace. Linking
+    # as for C leaves that part out; Clang 14 ignores the flag that should.
     file(STRINGS "${source}" replaces_new REGEX "replaced_new.hpp|operator new" LIMIT_COUNT 1)
     if(replaces_new AND CMAKE_CXX_COMPILER_ID MATCHES "Clang" AND CMAKE_CXX_FLAGS MATCHES "=thread")
-      target_link_options(${target} PRIVATE -fno-sanitize-link-c++-runtime)
+      target_link_options(${target} PRIVATE --driver-mode=gcc)
+      target_link_libraries(${target} PRIVATE stdc++ m)
     endif()
 
     add_test(NAME ${group}/${name} COMMAND ${target})
