@@ -42,9 +42,17 @@ class basic_cx_lock {
   constexpr basic_cx_lock() noexcept = default;
   basic_cx_lock(const basic_cx_lock&) = delete;
   basic_cx_lock& operator=(const basic_cx_lock&) = delete;
+#ifdef TXSYNC_PROFILE
+  constexpr ~basic_cx_lock() {
+    if (!std::is_constant_evaluated()) detail::profile::lock_destroyed(state_);
+  }
+#endif
 
   /// Blocks until every holder and section has left.
-  void lock() { detail::lock_exclusive(state_, engine::policy); }
+  void lock() {
+    detail::profile::hold(state_, false,
+                          [&] { return detail::lock_exclusive(state_, engine::policy), true; });
+  }
   [[nodiscard]] bool try_lock() { return lock_by(0); }
   template <class Rep, class Period>
   [[nodiscard]] bool try_lock_for(const std::chrono::duration<Rep, Period>& span) {
@@ -54,11 +62,17 @@ class basic_cx_lock {
   [[nodiscard]] bool try_lock_until(const std::chrono::time_point<Clock, Duration>& moment) {
     return detail::try_until_moment(moment, [this](detail::nanos end) { return lock_by(end); });
   }
-  void unlock() noexcept { detail::unlock_exclusive(state_); }
+  void unlock() noexcept {
+    detail::profile::releasing(state_, false);
+    detail::unlock_exclusive(state_);
+  }
 
   /// Blocks until no exclusive holder, and no section that has stored, is inside.
   /// A thread's first shared lock allocates, and may throw std::bad_alloc.
-  void lock_shared() { detail::lock_shared(state_, engine::policy); }
+  void lock_shared() {
+    detail::profile::hold(state_, true,
+                          [&] { return detail::lock_shared(state_, engine::policy), true; });
+  }
   [[nodiscard]] bool try_lock_shared() { return share_by(0); }
   template <class Rep, class Period>
   [[nodiscard]] bool try_lock_shared_for(const std::chrono::duration<Rep, Period>& span) {
@@ -68,7 +82,10 @@ class basic_cx_lock {
   [[nodiscard]] bool try_lock_shared_until(const std::chrono::time_point<Clock, Duration>& moment) {
     return detail::try_until_moment(moment, [this](detail::nanos end) { return share_by(end); });
   }
-  void unlock_shared() noexcept { detail::unlock_shared(state_); }
+  void unlock_shared() noexcept {
+    detail::profile::releasing(state_, true);
+    detail::unlock_shared(state_);
+  }
 
   /// Runs `body(tx)` as a transaction, perhaps more than once, and returns its result. Blocks as
   /// lock() may. An exception that leaves the body rolls the section back and propagates.
@@ -97,15 +114,22 @@ class basic_cx_lock {
   /// How sections run at this moment. Only an adaptive lock's answer ever changes.
   [[nodiscard]] lock_mode mode() const noexcept { return engine::mode(state_); }
 
+  /// What the profiler calls this lock. It copies the text. Does nothing in other builds.
+  void set_name(std::string_view name) { detail::profile::name_lock(state_, name); }
+
  private:
   template <class Lock>
   friend detail::lock_word& detail::word_of(Lock& lock) noexcept;
 
   enum class entry { unwinding, jumping, exclusive };
 
-  bool lock_by(detail::nanos end) { return detail::lock_slowly(state_, engine::policy, end); }
+  bool lock_by(detail::nanos end) {
+    return detail::profile::hold(state_, false,
+                                 [&] { return detail::lock_slowly(state_, engine::policy, end); });
+  }
   bool share_by(detail::nanos end) {
-    return detail::lock_shared_slowly(state_, engine::policy, end);
+    return detail::profile::hold(
+        state_, true, [&] { return detail::lock_shared_slowly(state_, engine::policy, end); });
   }
 
   template <entry Entry, class Body>
@@ -117,11 +141,13 @@ class basic_cx_lock {
       constexpr bool jumps = Entry == entry::jumping || !TXSYNC_DETAIL_EXCEPTIONS;
       detail::frame section(detail::this_context(), state_, engine::policy, detail::way_out<jumps>,
                             jumps, detail::platform::stack_boundary());
+      detail::profile::entering(section, where);
       if constexpr (Entry == entry::exclusive) {
         detail::begin_exclusive(section, where);
       } else {
         engine::begin(section, where);
       }
+      detail::profile::entered(section, where);
       return detail::run_section<transaction, jumps>(section, body, where);
     }
   }

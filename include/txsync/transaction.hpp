@@ -13,6 +13,7 @@
 #include <txsync/core/places.hpp>
 #include <txsync/core/run.hpp>
 #include <txsync/core/suspension.hpp>
+#include <txsync/profile/hooks.hpp>
 #include <txsync/var.hpp>
 
 namespace txsync {
@@ -251,12 +252,14 @@ class basic_transaction {
   template <class T>
   [[gnu::always_inline]] void admit_store(source_site where, const T& place) {
     checks_.before_store(where, detail::access_to(place));
+    detail::profile::accessed(section(), detail::access_to(place), true, where);
     detail::platform::note_store(section().lock, std::addressof(place), sizeof(T), where);
   }
 
   template <class... T>
   [[gnu::always_inline]] void admit_loads(source_site where, const T&... places) {
     checks_.before_loads(where, detail::access_to(places)...);
+    (detail::profile::accessed(section(), detail::access_to(places), false, where), ...);
     (detail::platform::note_load(section().lock, std::addressof(places), sizeof(T), where), ...);
   }
 
