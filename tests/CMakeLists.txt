@@ -27,6 +27,8 @@ else()
 endif()
 
 txsync_add_programs(programs)
+txsync_add_programs(checked)
+add_subdirectory(tools)
 add_subdirectory(compile_errors)
 add_subdirectory(trap_io)
 

@@ -99,7 +99,7 @@ class condition_variable {
 
   /// False if the time ran out before a notify came.
   template <class Guard>
-  bool wait_by(Guard& guard, detail::nanos end) {
+  bool wait_by(Guard& guard, detail::nanos end) TXSYNC_DETAIL_UNANALYSED {
     const std::uintptr_t key = detail::condition_key(this);
     detail::alarm notified(detail::watchers_of(key), key, {.deadline = end});
     notified.set();

@@ -5,6 +5,7 @@
 #include <txsync/backend/htm.hpp>
 #include <txsync/backend/mutex.hpp>
 #include <txsync/backend/tml.hpp>
+#include <txsync/checked/sanitizer.hpp>
 #include <txsync/core/deadline.hpp>
 #include <txsync/core/holder.hpp>
 #include <txsync/policy/conflict_profile.hpp>
@@ -32,7 +33,7 @@ inline constexpr no_unwind_t no_unwind{};
 /// Inside a body, every lock… and try_lock… call first makes the section exclusive, so it may
 /// restart the section, and throws usage_error where become_exclusive does.
 template <detail::lock_backend Backend>
-class basic_cx_lock {
+class TXSYNC_DETAIL_ANALYSIS(capability("mutex")) TXSYNC_DETAIL_BUILD_TAG basic_cx_lock {
   using engine = detail::engine_of<Backend>;
   static_assert(detail::engine<engine>);
 
@@ -42,49 +43,78 @@ class basic_cx_lock {
   constexpr basic_cx_lock() noexcept = default;
   basic_cx_lock(const basic_cx_lock&) = delete;
   basic_cx_lock& operator=(const basic_cx_lock&) = delete;
-#ifdef TXSYNC_PROFILE
+#if defined(TXSYNC_CHECKED) || defined(TXSYNC_PROFILE) || defined(TXSYNC_DETAIL_TSAN)
   constexpr ~basic_cx_lock() {
-    if (!std::is_constant_evaluated()) detail::profile::lock_destroyed(state_);
+    if (std::is_constant_evaluated()) return;
+    TXSYNC_DETAIL_CHECK(before_destruction(state_));
+    detail::sanitizer::lock_destroyed(state_);
+    detail::profile::lock_destroyed(state_);
   }
 #endif
 
   /// Blocks until every holder and section has left.
-  void lock() {
-    detail::profile::hold(state_, false,
-                          [&] { return detail::lock_exclusive(state_, engine::policy), true; });
+  void lock(TXSYNC_DETAIL_CALLER)
+      TXSYNC_DETAIL_ANALYSIS(acquire_capability(), no_thread_safety_analysis) {
+    take<false, true>(site(TXSYNC_DETAIL_PASS_CALLER), detail::forever);
   }
-  [[nodiscard]] bool try_lock() { return lock_by(0); }
+  [[nodiscard]] bool try_lock(TXSYNC_DETAIL_CALLER)
+      TXSYNC_DETAIL_ANALYSIS(try_acquire_capability(true)) {
+    return take<false, false>(site(TXSYNC_DETAIL_PASS_CALLER), 0);
+  }
   template <class Rep, class Period>
-  [[nodiscard]] bool try_lock_for(const std::chrono::duration<Rep, Period>& span) {
-    return lock_by(detail::deadline_in(span));
+  [[nodiscard]] bool try_lock_for(const std::chrono::duration<Rep, Period>& span)
+      TXSYNC_DETAIL_ANALYSIS(try_acquire_capability(true)) {
+    return take<false, false>({}, detail::deadline_in(span));
   }
   template <class Clock, class Duration>
-  [[nodiscard]] bool try_lock_until(const std::chrono::time_point<Clock, Duration>& moment) {
-    return detail::try_until_moment(moment, [this](detail::nanos end) { return lock_by(end); });
+  [[nodiscard]] bool try_lock_until(const std::chrono::time_point<Clock, Duration>& moment)
+      TXSYNC_DETAIL_ANALYSIS(try_acquire_capability(true)) {
+    return detail::try_until_moment(
+        moment, [this](detail::nanos end) { return take<false, false>({}, end); });
   }
-  void unlock() noexcept {
-    detail::profile::releasing(state_, false);
+  void unlock(TXSYNC_DETAIL_CALLER) noexcept
+      TXSYNC_DETAIL_ANALYSIS(release_capability(), no_thread_safety_analysis) {
+    releasing(false, site(TXSYNC_DETAIL_PASS_CALLER));
     detail::unlock_exclusive(state_);
   }
 
   /// Blocks until no exclusive holder, and no section that has stored, is inside.
   /// A thread's first shared lock allocates, and may throw std::bad_alloc.
-  void lock_shared() {
-    detail::profile::hold(state_, true,
-                          [&] { return detail::lock_shared(state_, engine::policy), true; });
+  void lock_shared(TXSYNC_DETAIL_CALLER)
+      TXSYNC_DETAIL_ANALYSIS(acquire_shared_capability(), no_thread_safety_analysis) {
+    take<true, true>(site(TXSYNC_DETAIL_PASS_CALLER), detail::forever);
   }
-  [[nodiscard]] bool try_lock_shared() { return share_by(0); }
+  [[nodiscard]] bool try_lock_shared(TXSYNC_DETAIL_CALLER)
+      TXSYNC_DETAIL_ANALYSIS(try_acquire_shared_capability(true)) {
+    return take<true, false>(site(TXSYNC_DETAIL_PASS_CALLER), 0);
+  }
   template <class Rep, class Period>
-  [[nodiscard]] bool try_lock_shared_for(const std::chrono::duration<Rep, Period>& span) {
-    return share_by(detail::deadline_in(span));
+  [[nodiscard]] bool try_lock_shared_for(const std::chrono::duration<Rep, Period>& span)
+      TXSYNC_DETAIL_ANALYSIS(try_acquire_shared_capability(true)) {
+    return take<true, false>({}, detail::deadline_in(span));
   }
   template <class Clock, class Duration>
-  [[nodiscard]] bool try_lock_shared_until(const std::chrono::time_point<Clock, Duration>& moment) {
-    return detail::try_until_moment(moment, [this](detail::nanos end) { return share_by(end); });
+  [[nodiscard]] bool try_lock_shared_until(const std::chrono::time_point<Clock, Duration>& moment)
+      TXSYNC_DETAIL_ANALYSIS(try_acquire_shared_capability(true)) {
+    return detail::try_until_moment(
+        moment, [this](detail::nanos end) { return take<true, false>({}, end); });
   }
-  void unlock_shared() noexcept {
-    detail::profile::releasing(state_, true);
+  void unlock_shared(TXSYNC_DETAIL_CALLER) noexcept
+      TXSYNC_DETAIL_ANALYSIS(release_shared_capability(), no_thread_safety_analysis) {
+    releasing(true, site(TXSYNC_DETAIL_PASS_CALLER));
     detail::unlock_shared(state_);
+  }
+
+  /// Tells -Wthread-safety that the thread holds the lock, or is in an exclusive section of it.
+  /// A checked build verifies that; otherwise it does nothing.
+  void assert_held(TXSYNC_DETAIL_CALLER) const noexcept
+      TXSYNC_DETAIL_ANALYSIS(assert_capability()) {
+    TXSYNC_DETAIL_CHECK(assert_held(state_, false, caller));
+  }
+  /// The same for plain reads: the thread holds the lock in either way, or is in a section of it.
+  void assert_shared(TXSYNC_DETAIL_CALLER) const noexcept
+      TXSYNC_DETAIL_ANALYSIS(assert_shared_capability()) {
+    TXSYNC_DETAIL_CHECK(assert_held(state_, true, caller));
   }
 
   /// Runs `body(tx)` as a transaction, perhaps more than once, and returns its result. Blocks as
@@ -123,13 +153,27 @@ class basic_cx_lock {
 
   enum class entry { unwinding, jumping, exclusive };
 
-  bool lock_by(detail::nanos end) {
-    return detail::profile::hold(state_, false,
-                                 [&] { return detail::lock_slowly(state_, engine::policy, end); });
+  static constexpr source_site site(source_site where = {}) noexcept { return where; }
+
+  template <bool Shared, bool Blocks>
+  [[gnu::always_inline]] bool take([[maybe_unused]] source_site where, detail::nanos end) {
+    constexpr detail::hold_kind kind{Shared, Blocks};
+    const auto enter = [&]() __attribute__((always_inline)) {
+      return detail::enter_as_holder<Shared, Blocks>(state_, engine::policy, end);
+    };
+    TXSYNC_DETAIL_CHECK(before_hold(state_, kind, where));
+    const bool taken = detail::sanitizer::hold(
+        state_, kind, [&]() __attribute__((always_inline)) {
+          return detail::profile::hold(state_, Shared, enter);
+        });
+    TXSYNC_DETAIL_CHECK(after_hold(state_, taken, where));
+    return taken;
   }
-  bool share_by(detail::nanos end) {
-    return detail::profile::hold(
-        state_, true, [&] { return detail::lock_shared_slowly(state_, engine::policy, end); });
+
+  [[gnu::always_inline]] void releasing(bool shared, [[maybe_unused]] source_site where) noexcept {
+    TXSYNC_DETAIL_CHECK(before_release(state_, shared, where));
+    detail::sanitizer::releasing(state_, shared);
+    detail::profile::releasing(state_, shared);
   }
 
   template <entry Entry, class Body>
@@ -141,6 +185,7 @@ class basic_cx_lock {
       constexpr bool jumps = Entry == entry::jumping || !TXSYNC_DETAIL_EXCEPTIONS;
       detail::frame section(detail::this_context(), state_, engine::policy, detail::way_out<jumps>,
                             jumps, detail::platform::stack_boundary());
+      TXSYNC_DETAIL_CHECK(before_section(section, Entry == entry::exclusive, where));
       detail::profile::entering(section, where);
       if constexpr (Entry == entry::exclusive) {
         detail::begin_exclusive(section, where);

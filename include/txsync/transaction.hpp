@@ -8,11 +8,13 @@
 #include <tuple>
 
 #include <txsync/backend/interface.hpp>
+#include <txsync/checked/checks.hpp>
 #include <txsync/core/deadline.hpp>
 #include <txsync/core/handlers.hpp>
 #include <txsync/core/places.hpp>
 #include <txsync/core/run.hpp>
 #include <txsync/core/suspension.hpp>
+#include <txsync/platform/annotations.hpp>
 #include <txsync/profile/hooks.hpp>
 #include <txsync/var.hpp>
 
@@ -37,7 +39,7 @@ frame& section_of(Handle& tx) noexcept {
 }  // namespace detail
 
 template <detail::lock_backend Backend>
-class basic_transaction {
+class TXSYNC_DETAIL_BUILD_TAG basic_transaction {
   template <class Place>
   using value_of = detail::value_of<Place>;
   using opener = detail::var_opener;
@@ -52,14 +54,14 @@ class basic_transaction {
   /// A copy of `place`.
   template <class Place>
   [[nodiscard, gnu::always_inline]] value_of<Place> load(
-      const Place& place, source_site where = source_site::current()) {
+      const Place& place, source_site where = source_site::current()) TXSYNC_DETAIL_UNANALYSED {
     return detail::copy_of(view(place, where));
   }
 
   /// Copies of several places, with one check.
   template <class First, class Second, class... Rest>
   [[nodiscard, gnu::always_inline]] std::tuple<value_of<First>, value_of<Second>, value_of<Rest>...>
-  load(const First& first, const Second& second, const Rest&... rest) {
+  load(const First& first, const Second& second, const Rest&... rest) TXSYNC_DETAIL_UNANALYSED {
     admit_loads({}, opener::open(first), opener::open(second), opener::open(rest)...);
     return {detail::copy_of(opener::open(first)), detail::copy_of(opener::open(second)),
             detail::copy_of(opener::open(rest))...};
@@ -68,7 +70,7 @@ class basic_transaction {
   /// `place` itself, which may be read until the body ends or stores to it.
   template <class Place>
   [[nodiscard, gnu::always_inline]] const value_of<Place>& view(
-      const Place& place, source_site where = source_site::current()) {
+      const Place& place, source_site where = source_site::current()) TXSYNC_DETAIL_UNANALYSED {
     admit_loads(where, opener::open(place));
     return opener::open(place);
   }
@@ -76,7 +78,8 @@ class basic_transaction {
   /// Converts `value` to the type of `place`, and stores it there.
   template <class Place, class Value = value_of<Place>>
   [[gnu::always_inline]] void store(Place& place, Value&& value,
-                                    source_site where = source_site::current()) {
+                                    source_site where = source_site::current())
+      TXSYNC_DETAIL_UNANALYSED {
     using held = detail::held_by<Place>;
     static_assert(detail::instantiated<detail::check_store_types<held, Value>>);
     if constexpr (detail::storable<held> && std::is_convertible_v<Value, held>) {
@@ -89,7 +92,8 @@ class basic_transaction {
 
   /// Calls `change` on a copy of `place`, stores the copy, and returns what `change` returned.
   template <class Place, std::invocable<value_of<Place>&> Change>
-  auto modify(Place& place, Change&& change, source_site where = source_site::current()) {
+  auto modify(Place& place, Change&& change,
+              source_site where = source_site::current()) TXSYNC_DETAIL_UNANALYSED {
     static_assert(
         detail::instantiated<detail::check_store_types<detail::held_by<Place>, value_of<Place>>>);
     auto& target = opener::open(place);
@@ -110,16 +114,16 @@ class basic_transaction {
   /// A copy of a committed value of `place`, or of the section's own, which may change at any time
   /// afterwards, and which retry() does not watch.
   template <class Place>
-  [[nodiscard]] value_of<Place> unsafe_peek(const Place& place,
-                                            source_site where = source_site::current()) {
-    return detail::peek(context(), detail::access_to(opener::open(place)), where,
+  [[nodiscard]] value_of<Place> unsafe_peek(
+      const Place& place, source_site where = source_site::current()) TXSYNC_DETAIL_UNANALYSED {
+    return detail::peek(context(where), detail::access_to(opener::open(place)), where,
                         [&] { return detail::copy_of(opener::open(place)); });
   }
 
   /// On htm, lets others store to `place`, and to whatever was loaded from the same stripes. It
   /// leaves stored places alone. Never waits or restarts.
   template <class Place>
-  void unsafe_release(const Place& place) noexcept {
+  void unsafe_release(const Place& place) noexcept TXSYNC_DETAIL_UNANALYSED {
     detail::release_early(context(), detail::access_to(opener::open(place)));
   }
 
@@ -139,6 +143,7 @@ class basic_transaction {
   /// When this returns, the open sections hold their locks alone and will not restart, so plain
   /// access and raw I/O are safe. Throws usage_error under the thread's own lock_shared().
   void become_exclusive(source_site where = source_site::current()) {
+    TXSYNC_DETAIL_CHECK(before_exclusion(stamp_, where));
     detail::become_exclusive(context(), where);
   }
 
@@ -146,14 +151,14 @@ class basic_transaction {
   /// exclusive holder leaves one of its locks. In a branch of or_else, goes on to the next instead.
   /// Throws usage_error if it would undo an exclusive section, or sleep holding the lock.
   [[noreturn, gnu::always_inline]] void retry(source_site where = source_site::current()) {
-    detail::retry(context(), where);
+    detail::retry(context(where), where);
   }
 
   /// retry(), but returns once `span` has passed since the outermost call's first timed retry.
   template <class Rep, class Period>
   void retry_for(const std::chrono::duration<Rep, Period>& span,
                  source_site where = source_site::current()) {
-    const detail::nanos start = detail::first_timed_retry(context());
+    const detail::nanos start = detail::first_timed_retry(context(where));
     detail::retry_by(context(), detail::after(start, detail::to_nanos(span)), where);
   }
 
@@ -161,7 +166,7 @@ class basic_transaction {
   template <class Clock, class Duration>
   void retry_until(const std::chrono::time_point<Clock, Duration>& moment,
                    source_site where = source_site::current()) {
-    detail::first_timed_retry(context());
+    detail::first_timed_retry(context(where));
     if (const detail::nanos left = detail::time_until(moment); left > 0) {
       detail::retry_at_most_until(context(), detail::after(detail::platform::now(), left), where);
     }
@@ -170,7 +175,7 @@ class basic_transaction {
 #ifdef __cpp_lib_jthread
   /// retry(), but returns once stop has been requested.
   void retry(const std::stop_token& token, source_site where = source_site::current()) {
-    detail::retry_unless_stopped(context(), token, where);
+    detail::retry_unless_stopped(context(where), token, where);
   }
 #endif
 
@@ -196,7 +201,8 @@ class basic_transaction {
   template <detail::body_for<basic_transaction> Body>
   decltype(auto) open_nested(Body&& body, source_site where = source_site::current()) {
     detail::result_slot<std::invoke_result_t<Body&, basic_transaction&>> result;
-    detail::run_child<basic_transaction>(section(), detail::role::open_child, body, result, where);
+    detail::run_child<basic_transaction>(section(where), detail::role::open_child, body, result,
+                                         where);
     return result.take();
   }
 
@@ -212,6 +218,7 @@ class basic_transaction {
   /// still isolated. A throw rolls back. It may use neither the handle nor a txsync lock.
   template <std::invocable Handler>
   void on_validate(Handler&& handler, source_site where = source_site::current()) {
+    TXSYNC_DETAIL_CHECK(before_access(stamp_, {nullptr, 0}, where));
     checks_.before_store(where, {nullptr, 0});
     detail::add_handler<detail::validate_handler>(context(), std::forward<Handler>(handler));
     context().extras.has_validators = true;
@@ -234,7 +241,7 @@ class basic_transaction {
   /// Rolls this section back and runs it again; the next status() has `code`.
   /// Throws usage_error if the section is exclusive.
   [[noreturn]] void restart(int code = 0, source_site where = source_site::current()) {
-    detail::restart_on_request(section(), code, where);
+    detail::restart_on_request(section(where), code, where);
   }
 
   /// Which attempt of this section is running, and why and where the last one ended.
@@ -242,15 +249,25 @@ class basic_transaction {
     return detail::status_of(detail::section_around(section()));
   }
 
+#ifdef TXSYNC_CHECKED
+  void body_returned(detail::handle_key /*key*/) { detail::checked::after_body(section()); }
+#endif
+
  private:
   template <class Handle>
   friend detail::frame& detail::section_of(Handle& tx) noexcept;
 
-  [[nodiscard]] detail::frame& section() const noexcept { return checks_.section(); }
-  [[nodiscard]] detail::context& context() const noexcept { return *section().owner; }
+  [[nodiscard]] detail::frame& section([[maybe_unused]] source_site where = {}) const noexcept {
+    TXSYNC_DETAIL_CHECK(check_handle(stamp_, where));
+    return checks_.section();
+  }
+  [[nodiscard]] detail::context& context(source_site where = {}) const noexcept {
+    return *section(where).owner;
+  }
 
   template <class T>
   [[gnu::always_inline]] void admit_store(source_site where, const T& place) {
+    TXSYNC_DETAIL_CHECK(before_access(stamp_, detail::access_to(place), where));
     checks_.before_store(where, detail::access_to(place));
     detail::profile::accessed(section(), detail::access_to(place), true, where);
     detail::platform::note_store(section().lock, std::addressof(place), sizeof(T), where);
@@ -258,12 +275,16 @@ class basic_transaction {
 
   template <class... T>
   [[gnu::always_inline]] void admit_loads(source_site where, const T&... places) {
+    TXSYNC_DETAIL_CHECK(before_accesses(stamp_, where, detail::access_to(places)...));
     checks_.before_loads(where, detail::access_to(places)...);
     (detail::profile::accessed(section(), detail::access_to(places), false, where), ...);
     (detail::platform::note_load(section().lock, std::addressof(places), sizeof(T), where), ...);
   }
 
   typename detail::engine_of<Backend>::barrier_type checks_;
+#ifdef TXSYNC_CHECKED
+  detail::checked::handle_stamp stamp_{checks_.section()};
+#endif
 };
 
 namespace detail {

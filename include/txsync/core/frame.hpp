@@ -45,9 +45,20 @@ struct history {
   std::uint64_t identity = 0;  // given when first asked for
 };
 
+/// What a checked build knows of a section.
+struct frame_checks {
+  source_site where;
+  std::uint64_t number = 0;  // among the thread's sections, once it has a handle
+  // For forced restarts.
+  unsigned attempt = 0;
+  std::uint64_t points = 0;  // that this attempt has passed
+  std::uint64_t next_restart = 0;
+  bool restarted_at_end = false;
+};
+
 /// One open section. It lives on the stack of the call that runs the body.
 struct frame {
-  // Cheap to build: the union is left alone until something unusual happens.
+  // Cheap to build: the unions are left alone until something unusual happens.
   frame(context& thread, lock_word& target, const rules& backend, void (*way_out)(frame&),
         bool by_jump, std::uintptr_t boundary) noexcept
       : owner(&thread),
@@ -64,6 +75,11 @@ struct frame {
     return lazy_past;
   }
 
+  frame_checks& checks() noexcept {
+    if (!std::exchange(has_checks, true)) new (&lazy_checks) frame_checks;
+    return lazy_checks;
+  }
+
   context* owner;
   lock_word* lock;
   const rules* policy;
@@ -75,6 +91,7 @@ struct frame {
   role purpose = role::section;
   bool irrevocable = false;
   bool has_past = false;
+  bool has_checks = false;
   std::uint32_t flat_depth = 0;  // unscoped sections that are open directly inside it
 
   /// Where the logs stood when the section began. All are empty for an outermost one.
@@ -95,6 +112,10 @@ struct frame {
   };
   union {
     history lazy_past;
+  };
+  // In every build, so that checked and unchecked modules agree on the layout.
+  union {
+    frame_checks lazy_checks;
   };
 };
 
@@ -122,6 +143,7 @@ struct restart_request {
   lock_word* blocked_on = nullptr;                    // wait for this lock before running again
   const void* condition = nullptr;  // commit up to `kept`, and wait for this to be notified
   frame::log_marks kept{};
+  bool forced = false;  // by a checked build: it looks like a conflict, but counts as no loss
 };
 
 }  // namespace txsync::detail

@@ -7,6 +7,18 @@
 
 namespace txsync::detail {
 
+struct hold_kind {
+  bool shared;
+  bool blocks;  // with no time limit
+};
+
+/// Whether a section of the thread, open or suspended, is in `lock`.
+inline bool is_in_any_section(const context& self, const lock_word& lock) noexcept {
+  bool found = self.is_in(lock);
+  for_each_suspended(self, [&](const context& each) { found = found || each.is_in(lock); });
+  return found;
+}
+
 /// Inside a body, a lock call first makes the section exclusive. True if that is all it needs.
 inline bool section_covers(context& self, const lock_word& lock, bool writes) {
   if (std::exchange(self.recounting, false)) return true;
@@ -88,6 +100,19 @@ inline bool only_counts(context& self, const lock_word& lock) noexcept {
     return count_shared_lock(*self);
   }
   lock_shared_slowly(lock, policy, forever);
+}
+
+/// Any of the lock… and try_lock… calls. Returns whether it got the lock.
+template <bool Shared, bool Blocks>
+[[gnu::always_inline]] inline bool enter_as_holder(lock_word& lock, const rules& policy,
+                                                   nanos deadline) {
+  if constexpr (Blocks) {
+    Shared ? lock_shared(lock, policy) : lock_exclusive(lock, policy);
+    return true;
+  } else {
+    return Shared ? lock_shared_slowly(lock, policy, deadline)
+                  : lock_slowly(lock, policy, deadline);
+  }
 }
 
 [[gnu::always_inline]] inline void leave_shared(context& root, seat& held) noexcept {

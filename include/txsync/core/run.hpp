@@ -62,6 +62,9 @@ template <class Handle, class Body, class Slot>
 [[gnu::noinline]] void run_body(frame& section, Body& body, Slot& result) {
   Handle handle(handle_key{}, section);
   result.fill([&]() -> decltype(auto) { return body(handle); });
+#ifdef TXSYNC_CHECKED
+  handle.body_returned(handle_key{});
+#endif
 }
 
 /// Calls `work` with a place for escape_by_jump to land.

@@ -30,6 +30,7 @@ inline unscoped_state& unscoped_of(context& self) {
 inline void enter_flat(context& self, lock_word& lock, const rules& policy, bool exclusive,
                        source_site where) {
   frame passing(self, lock, policy, escape_by_jump, true, 0);
+  TXSYNC_DETAIL_CHECK(before_section(passing, exclusive, where));
   enter_inner(passing, where);
   // Accesses have no handle here, so only the innermost frame can make them read-only.
   if (exclusive || self.top->stance != footing::under_shared) refuse_under_shared(passing);
@@ -53,6 +54,7 @@ inline void enter_flat(context& self, lock_word& lock, const rules& policy, bool
       state.outermost.emplace(self, lock, policy, escape_by_jump, true, stack_boundary);
   section.landing = &state.landing;
   state.where = where;
+  TXSYNC_DETAIL_CHECK(before_section(section, false, where));
   begin_first(section, where);
   return state.landing;
 }
@@ -97,6 +99,7 @@ inline void end_unscoped(const char* unpaired, source_site where) {
   // As in hardware, a transaction that has lost a conflict does not commit.
   if (self.speculating) heed_summons(self, where);
   frame& section = *self.top;
+  TXSYNC_DETAIL_CHECK(after_body(section));
   if (try_commit_quickly(section)) return;
   const unscoped_loan loan(self);
   commit(section, state->where);

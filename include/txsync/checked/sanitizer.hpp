@@ -1,0 +1,64 @@
+// Tells ThreadSanitizer of holders, so that its reports name the locks held, and it finds
+// lock-order inversions. It learns what orders the accesses from the lock's own atomics, which is
+// why the real work is "diverted": otherwise it would ignore them, and miss the order against
+// sections.
+#pragma once
+
+#include <txsync/core/holder.hpp>
+
+#if defined(__SANITIZE_THREAD__)
+#define TXSYNC_DETAIL_TSAN 1
+#elif defined(__has_feature)
+#if __has_feature(thread_sanitizer)
+#define TXSYNC_DETAIL_TSAN 1
+#endif
+#endif
+
+#ifdef TXSYNC_DETAIL_TSAN
+#include <sanitizer/tsan_interface.h>
+#endif
+
+namespace txsync::detail::sanitizer {
+
+#ifdef TXSYNC_DETAIL_TSAN
+
+/// Not the lock's own address, under which the sanitizer knows the atomic word.
+inline void* name_of(lock_word& lock) noexcept { return reinterpret_cast<char*>(&lock) + 1; }
+
+template <class Enter>
+bool hold(lock_word& lock, hold_kind kind, const Enter& enter) {
+  if (is_in_any_section(this_context(), lock)) return enter();
+  const unsigned flags =
+      (kind.shared ? __tsan_mutex_read_lock : 0) | (kind.blocks ? 0 : __tsan_mutex_try_lock);
+  // These two cancel out, so a restart may leave enter() by an exception or a jump.
+  __tsan_mutex_pre_lock(name_of(lock), flags);
+  __tsan_mutex_pre_divert(name_of(lock), 0);
+  const bool taken = enter();
+  __tsan_mutex_post_divert(name_of(lock), 0);
+  __tsan_mutex_post_lock(name_of(lock), flags | (taken ? 0 : __tsan_mutex_try_lock_failed), 0);
+  return taken;
+}
+
+/// All of it comes before the release, after which the lock may be gone.
+inline void releasing(lock_word& lock, bool shared) noexcept {
+  if (is_in_any_section(this_context(), lock)) return;
+  const unsigned flags = shared ? __tsan_mutex_read_lock : 0;
+  __tsan_mutex_pre_unlock(name_of(lock), flags);
+  __tsan_mutex_post_unlock(name_of(lock), flags);
+}
+
+inline void lock_destroyed(lock_word& lock) noexcept { __tsan_mutex_destroy(name_of(lock), 0); }
+
+#else
+
+template <class Enter>
+[[gnu::always_inline]] inline bool hold(lock_word& /*lock*/, hold_kind /*kind*/,
+                                        const Enter& enter) {
+  return enter();
+}
+[[gnu::always_inline]] inline void releasing(lock_word& /*lock*/, bool /*shared*/) noexcept {}
+inline void lock_destroyed(lock_word& /*lock*/) noexcept {}
+
+#endif
+
+}  // namespace txsync::detail::sanitizer

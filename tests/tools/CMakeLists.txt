@@ -1,0 +1,22 @@
+# What other tools make of the library: the linker, ThreadSanitizer and -Wthread-safety.
+
+function(add_script_test name)
+  add_test(NAME tools/${name} COMMAND "${CMAKE_COMMAND}" "-Dcompiler=${CMAKE_CXX_COMPILER}"
+    "-Dinclude_dir=${PROJECT_SOURCE_DIR}/include" "-Dwork_dir=${CMAKE_CURRENT_BINARY_DIR}/${name}"
+    -P "${CMAKE_CURRENT_SOURCE_DIR}/${name}.cmake")
+  set_tests_properties(tools/${name} PROPERTIES TIMEOUT ${TXSYNC_TEST_TIMEOUT} ENVIRONMENT LC_ALL=C)
+endfunction()
+
+if(CMAKE_CXX_COMPILER_ID MATCHES "Clang")
+  add_script_test(thread_safety)
+endif()
+
+if(CMAKE_CXX_FLAGS MATCHES "-fsanitize=[^ ]*thread")
+  add_executable(thread_sanitizer thread_sanitizer.cpp)
+  txsync_configure_target(thread_sanitizer)
+  target_include_directories(thread_sanitizer PRIVATE ..)
+  add_test(NAME tools/thread_sanitizer COMMAND thread_sanitizer)
+  set_tests_properties(tools/thread_sanitizer PROPERTIES ${txsync_test_properties})
+elseif(NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize=" AND CMAKE_EXECUTABLE_FORMAT STREQUAL "ELF")
+  add_script_test(mixed_builds)
+endif()
