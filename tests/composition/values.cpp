@@ -41,7 +41,7 @@ void check_untouched(record& data) {
   CHECK(data.owned->value == 1);
   CHECK(*data.shared == 1);
   CHECK(data.shared.use_count() == 1);
-  CHECK(data.wrapped.unguarded() == "vvv");
+  CHECK(data.wrapped.unshared() == "vvv");
 }
 
 void check_changed(record& data) {
@@ -50,7 +50,7 @@ void check_changed(record& data) {
   CHECK(data.owned->value == 2);
   CHECK(*data.shared == 2);
   CHECK(data.shared.use_count() == 1);
-  CHECK(data.wrapped.unguarded() == "vvvwx");
+  CHECK(data.wrapped.unshared() == "vvvwx");
 }
 
 TEMPLATE_LIST_TEST_CASE("standard types are stored, modified and restored", "[values]", all_locks) {

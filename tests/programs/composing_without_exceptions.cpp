@@ -39,7 +39,7 @@ void check_taking_turns() {
       });
     }
   });
-  expect(turn.unguarded() == turns, "every turn is taken");
+  expect(turn.unshared() == turns, "every turn is taken");
   expect(counted == turns, "each inner section takes effect once");
   expect(validated == turns, "each commit is validated once");
 }
