@@ -116,7 +116,8 @@ class TXSYNC_DETAIL_BUILD_TAG basic_transaction {
   template <class Place>
   [[nodiscard]] value_of<Place> unsafe_peek(
       const Place& place, source_site where = source_site::current()) TXSYNC_DETAIL_UNANALYSED {
-    return detail::peek(context(where), detail::access_to(opener::open(place)), where,
+    TXSYNC_DETAIL_CHECK(before_access(stamp_, detail::access_to(opener::open(place)), where));
+    return detail::peek(context(), detail::access_to(opener::open(place)), where,
                         [&] { return detail::copy_of(opener::open(place)); });
   }
 
@@ -246,7 +247,8 @@ class TXSYNC_DETAIL_BUILD_TAG basic_transaction {
 
   /// Which attempt of this section is running, and why and where the last one ended.
   [[nodiscard]] txsync::status status() const noexcept {
-    return detail::status_of(detail::section_around(section()));
+    TXSYNC_DETAIL_CHECK(handle_stamp::check_alive(stamp_));
+    return detail::status_of(detail::section_around(checks_.section()));
   }
 
 #ifdef TXSYNC_CHECKED

@@ -118,6 +118,11 @@ void destruction() {
     while (!inside) std::this_thread::yield();
     must_name_line(), lock.reset();
   });
+  expect_silence([] {
+    static cx_lock lock;
+    lock.lock();
+    std::exit(0);  // NOLINT(concurrency-mt-unsafe): one thread
+  });
 }
 
 void take_in_order(cx_lock& first, cx_lock& second) {
@@ -211,7 +216,7 @@ void assertions() {
   expect_silence([] {
     cx_lock lock;
     lock.atomically([&](auto&) { lock.assert_shared(); });
-    lock.exclusively([&](auto&) { lock.assert_held(); });
+    lock.exclusively([&](auto& tx) { tx.or_else([&](auto&) { lock.assert_held(); }); });
     const std::lock_guard held(lock);
     lock.assert_held();
     lock.assert_shared();

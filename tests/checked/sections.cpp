@@ -57,9 +57,12 @@ void more_handles() {
       must_name_line(), inner->on_commit([] {});
     });
   });
-  expect_report("a handle loads or stores while its section is suspended", [] {
+  expect_report("a handle is used while its section is suspended", [] {
     cx_lock lock;
     lock.atomically([](auto& tx) { tx.suspend([&] { must_name_line(), tx.store(number, 1); }); });
+  });
+  expect_report("a handle is used while its section is suspended", [] {
+    cx_lock().atomically([](auto& tx) { tx.suspend([&] { tx.on_commit([] {}); }); });
   });
   // Through the grandparent's handle, from a closed section inside the child.
   expect_report("an open child touches", [] {
@@ -110,6 +113,19 @@ void variables() {
     expect((std::lock_guard(second), count.unguarded()) == 5, "a nest says nothing of its lock");
     cx_lock().atomically([&](auto& tx) { tx.store(count, 6); });
     expect((std::lock_guard(second), count.unguarded()) == 6, "nor does a lock that is gone");
+  });
+}
+
+void holding_after_xpush() {
+  using namespace txsync::metatm;
+  expect_report("locked twice", [] {
+    txsync::htm_lock lock;
+    txsync::var<int> count;
+    cx_optimistic(lock);
+    xpush();
+    must_name_line(), lock.lock();
+    ++count.unguarded();
+    must_name_line(), lock.lock();
   });
 }
 
@@ -226,6 +242,7 @@ int main() {
   handles<txsync::mutex_lock>();
   more_handles();
   variables();
+  holding_after_xpush();
   every_section_restarts<txsync::cx_lock>();
   every_section_restarts<txsync::htm_lock>();
   every_section_restarts<txsync::tml_lock>();

@@ -70,11 +70,32 @@ void both_directions() {
               "lock-order-inversion");
 }
 
+void exit_with_a_static_lock_in_use() {
+  txsync_test::expect_silence([] {
+    static txsync::cx_lock lock;
+    lock.lock();
+    std::exit(0);  // NOLINT(concurrency-mt-unsafe): one thread
+  });
+}
+
+/// Locals that come to lie at the same addresses are new locks.
+void reused_addresses() {
+  txsync_test::expect_silence([] {
+    for (const int first : {0, 1}) {
+      txsync::cx_lock locks[2];
+      const std::lock_guard outer(locks[first]);
+      const std::lock_guard inner(locks[1 - first]);
+    }
+  });
+}
+
 }  // namespace
 }  // namespace thread_sanitizer
 
 int main() {
-  using thread_sanitizer::both_directions;
+  using namespace thread_sanitizer;
+  exit_with_a_static_lock_in_use();
+  reused_addresses();
   both_directions<txsync::cx_lock>();
   both_directions<txsync::htm_lock>();
   both_directions<txsync::tml_lock>();

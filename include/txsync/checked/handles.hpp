@@ -39,6 +39,8 @@ class handle_stamp {
         .end("use a handle only inside its body. Do not keep it, or capture it in a handler");
   }
 
+  static void check_alive(const handle_stamp& stamp) noexcept { stamp.check({}); }
+
  private:
   const frame* section_;
   std::uint64_t tag_;
@@ -66,12 +68,18 @@ inline void refuse_ancestors_stores(const context& self, access wanted,
   }
 }
 
-inline void before_access(const handle_stamp& stamp, access wanted, source_site where) {
+/// Returns the thread's context.
+inline context& check_handle(const handle_stamp& stamp, source_site where) noexcept {
   context& self = stamp.check(where);
   if (&self != &this_context()) {
-    report("a handle loads or stores while its section is suspended", where)
-        .end("make the access before or after suspend(), or xpush() and xpop()");
+    report("a handle is used while its section is suspended", where)
+        .end("make the call before or after suspend(), or xpush() and xpop()");
   }
+  return self;
+}
+
+inline void before_access(const handle_stamp& stamp, access wanted, source_site where) {
+  context& self = check_handle(stamp, where);
   refuse_ancestors_stores(self, wanted, where);
   learn_guard(self, wanted.place);
   restart_point(self, where, false);
@@ -82,12 +90,8 @@ inline void before_accesses(const handle_stamp& stamp, source_site where,
   (before_access(stamp, each, where), ...);
 }
 
-inline void check_handle(const handle_stamp& stamp, source_site where) noexcept {
-  stamp.check(where);
-}
-
 inline void before_exclusion(const handle_stamp& stamp, source_site where) {
-  restart_point(stamp.check(where), where, true);
+  restart_point(check_handle(stamp, where), where, true);
 }
 
 inline void after_body(frame& section) {

@@ -15,7 +15,7 @@ inline void check_order(context& self, const lock_word& wanted, bool attempt_sta
                         source_site where) noexcept {
   if (own_allocation::under_way()) return;
   const auto learn = [&](const lock_word& kept, source_site since) {
-    known_order().learn(&kept, since, &wanted, where);
+    if (&kept != &wanted) known_order().learn(&kept, since, &wanted, where);
   };
   held().for_each(self, learn);
   if (attempt_stays) for_each_lock_of_attempt(self, learn);
@@ -45,19 +45,19 @@ inline void refuse_second_lock(context& self, const lock_word& lock, bool shared
 inline void before_hold(const lock_word& lock, hold_kind kind, source_site where) {
   context& self = this_context();
   if (!self.recounting) restart_point(self, where, true);
-  if (!kind.blocks || is_in_any_section(self, lock)) return;
+  if (!kind.blocks || is_covered(self, lock)) return;
   refuse_second_lock(self, lock, kind.shared, where);
   if (!shared_seat(self, lock)) check_order(self, lock, true, where);
 }
 
 inline void after_hold(const lock_word& lock, bool taken, source_site where) noexcept {
   context& self = this_context();
-  if (taken && !is_in_any_section(self, lock)) held().add(self, lock, where);
+  if (taken && !is_covered(self, lock)) held().add(self, lock, where);
 }
 
 inline void before_release(lock_word& lock, bool shared, source_site where) noexcept {
   context& self = this_context();
-  if (is_in_any_section(self, lock)) return;
+  if (is_covered(self, lock)) return;
   const bool owns = owned_by(lock, self.tag);
   const bool shares = shared_seat(self, lock) != nullptr;
   if (shared ? shares : owns) return held().remove(self, lock, where);
@@ -88,7 +88,7 @@ inline void before_release(lock_word& lock, bool shared, source_site where) noex
 inline void assert_held(const lock_word& lock, bool shared, source_site where) noexcept {
   context& self = this_context();
   // An owner that can still be rolled back is one only by the backend's choice.
-  const bool alone = self.is_in(lock) && self.top->irrevocable;
+  const bool alone = self.is_in(lock) && self.outermost->irrevocable;
   const bool holder = owned_by(lock, self.tag) && !(self.top && self.holds(lock));
   if (alone || holder || (shared && (self.is_in(lock) || shared_seat(self, lock)))) return;
   report(shared ? "assert_shared() failed: this thread is not inside the lock"
@@ -105,7 +105,7 @@ inline void before_section(frame& section, bool exclusive, source_site where) {
   const lock_word& lock = *section.lock;
   section.checks().where = where;
   restart_point(self, where, exclusive);
-  if (is_in_any_section(self, lock) || owned_by(lock, self.tag) || shared_seat(self, lock)) return;
+  if (is_covered(self, lock) || owned_by(lock, self.tag) || shared_seat(self, lock)) return;
   check_order(self, lock, self.top && self.outermost->irrevocable, where);
 }
 
@@ -113,7 +113,6 @@ inline void before_section(frame& section, bool exclusive, source_site where) {
 inline bool sections_stay_in(lock_word& lock) noexcept {
   constexpr nanos patience = 2'000'000'000;
   constexpr nanos nap = 100'000;
-  if (!occupant(lock, occupants::everybody())) return false;
   for (const nanos start = platform::now(); platform::now() - start < patience;) {
     parker().park(platform::now() + nap);
     if (!occupant(lock, occupants::everybody())) return false;
@@ -123,8 +122,11 @@ inline bool sections_stay_in(lock_word& lock) noexcept {
 
 inline void before_destruction(lock_word& lock) noexcept {
   context& self = this_context();
-  if (word::held(lock.word.load(relaxed)) || is_in_any_section(self, lock) ||
-      occupant(lock, occupants::with(presence::shared)) || sections_stay_in(lock)) {
+  const bool held_now = word::held(lock.word.load(relaxed)) || is_covered(self, lock) ||
+                        occupant(lock, occupants::with(presence::shared));
+  // A static lock outlasts its destructor, and a program may exit while somebody holds one.
+  if ((held_now || occupant(lock, occupants::everybody())) && !is_static(&lock) &&
+      (held_now || sections_stay_in(lock))) {
     report("a lock is destroyed while it is held, or has a section in it", {})
         .address("lock", &lock)
         .site("this thread locked it at", held().taken_at(self, lock))

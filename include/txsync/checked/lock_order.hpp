@@ -32,7 +32,8 @@ class TXSYNC_DETAIL_VISIBLE lock_order {
       }
       cycle.end(
           "take them in one order everywhere, or together with std::scoped_lock, or nest "
-          "atomically() calls, which may come in any order");
+          "atomically() calls, which may come in any order unless a section around them is "
+          "exclusive");
     }
     add(held, held_at, wanted, wanted_at);
   }

@@ -25,9 +25,14 @@ namespace txsync::detail::sanitizer {
 /// Not the lock's own address, under which the sanitizer knows the atomic word.
 inline void* name_of(lock_word& lock) noexcept { return reinterpret_cast<char*>(&lock) + 1; }
 
+/// The sanitizer would take the holds of a thread's fibers for one task's.
+inline bool is_announced(const lock_word& lock) noexcept {
+  return !platform::host_of_fiber() && !is_covered(this_context(), lock);
+}
+
 template <class Enter>
 bool hold(lock_word& lock, hold_kind kind, const Enter& enter) {
-  if (is_in_any_section(this_context(), lock)) return enter();
+  if (!is_announced(lock)) return enter();
   const unsigned flags =
       (kind.shared ? __tsan_mutex_read_lock : 0) | (kind.blocks ? 0 : __tsan_mutex_try_lock);
   // These two cancel out, so a restart may leave enter() by an exception or a jump.
@@ -41,13 +46,17 @@ bool hold(lock_word& lock, hold_kind kind, const Enter& enter) {
 
 /// All of it comes before the release, after which the lock may be gone.
 inline void releasing(lock_word& lock, bool shared) noexcept {
-  if (is_in_any_section(this_context(), lock)) return;
+  if (!is_announced(lock)) return;
   const unsigned flags = shared ? __tsan_mutex_read_lock : 0;
   __tsan_mutex_pre_unlock(name_of(lock), flags);
   __tsan_mutex_post_unlock(name_of(lock), flags);
 }
 
-inline void lock_destroyed(lock_word& lock) noexcept { __tsan_mutex_destroy(name_of(lock), 0); }
+/// Only for a local one. The sanitizer forgets those in the heap by itself, and a static one may
+/// still be in use while the program exits.
+inline void lock_destroyed(lock_word& lock) noexcept {
+  if (address_of(&lock) >= platform::stack_pointer()) __tsan_mutex_destroy(name_of(lock), 0);
+}
 
 #else
 

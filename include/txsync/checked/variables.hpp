@@ -73,9 +73,12 @@ inline void open_unguarded(const void* place, source_site where) noexcept {
   };
   held().for_each(self, consider);
   if (self.top && self.outermost->irrevocable) for_each_lock_of_attempt(self, consider);
+  for_each_suspended(self, [&](const context& each) {
+    if (each.extras.undone && !each.extras.has_let_go) for_each_lock_of_attempt(each, consider);
+  });
   if (holds_guard) return;
 
-  if (self.top) {
+  if (self.top && !self.outermost->irrevocable) {
     report("unguarded() without the lock, in a section that may run beside others", where)
         .address("var", place)
         .end("use tx.load() and tx.store(), or call tx.become_exclusive() first");

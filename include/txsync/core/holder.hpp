@@ -12,11 +12,9 @@ struct hold_kind {
   bool blocks;  // with no time limit
 };
 
-/// Whether a section of the thread, open or suspended, is in `lock`.
-inline bool is_in_any_section(const context& self, const lock_word& lock) noexcept {
-  bool found = self.is_in(lock);
-  for_each_suspended(self, [&](const context& each) { found = found || each.is_in(lock); });
-  return found;
+/// Whether a section of the thread has `lock`, so that lock and unlock calls take and free nothing.
+inline bool is_covered(const context& self, const lock_word& lock) noexcept {
+  return self.is_in(lock) || is_lent(self, lock);
 }
 
 /// Inside a body, a lock call first makes the section exclusive. True if that is all it needs.
@@ -27,7 +25,7 @@ inline bool section_covers(context& self, const lock_word& lock, bool writes) {
   if (!self.top) return is_lent(self, lock);
   if (own_allocation::under_way() && !self.is_in(lock)) return false;
   become_exclusive(self, {});
-  return self.is_in(lock) || is_lent(self, lock);
+  return is_covered(self, lock);
 }
 
 [[gnu::noinline]] inline bool lock_slowly(lock_word& lock, const rules& policy, nanos deadline) {
@@ -50,7 +48,7 @@ inline bool section_covers(context& self, const lock_word& lock, bool writes) {
 
 /// Whether an unlock call has nothing to do, since a section holds the lock.
 inline bool only_counts(context& self, const lock_word& lock) noexcept {
-  const bool covered = self.is_in(lock) || is_lent(self, lock);
+  const bool covered = is_covered(self, lock);
   if (covered) ++self.counted_unlocks;
   return covered;
 }

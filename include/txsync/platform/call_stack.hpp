@@ -10,7 +10,6 @@
 #include <dlfcn.h>
 #include <fcntl.h>
 #include <link.h>
-#include <spawn.h>
 #include <sys/wait.h>
 #include <unistd.h>
 #include <unwind.h>
@@ -65,30 +64,37 @@ class module_calls {
   }
 
  private:
-  /// Returns whether addr2line knew any.
+  /// Returns whether addr2line knew any. No stdio stream and no posix_spawn, which both allocate:
+  /// the allocator's own lock may be what the report is about.
   bool print_lines() noexcept {
     int ends[2];
     if (pipe2(ends, O_CLOEXEC) != 0) return false;
     const pid_t child = start_addr2line(ends[1]);
     close(ends[1]);
     bool known = false;
-    if (std::FILE* lines = fdopen(ends[0], "r")) {
-      for (char line[1024]; std::fgets(line, sizeof(line), lines);) {
-        if (line[0] == '?' || std::strstr(line, ":?")) continue;
-        known = true;
-        if (std::strstr(line, "include/txsync/")) continue;
-        static_cast<void>(std::fprintf(stderr, "      %.*s\n", length_of_place(line), line));
+    char line[1024];
+    std::size_t length = 0;
+    for (char next = 0; read(ends[0], &next, 1) == 1;) {
+      if (next != '\n') {
+        if (length + 1 < sizeof(line)) line[length++] = next;
+        continue;
       }
-      static_cast<void>(std::fclose(lines));
+      line[length] = '\0';
+      length = 0;
+      known = print_line(line) || known;
     }
+    close(ends[0]);
     if (child > 0) waitpid(child, nullptr, 0);
     return known;
   }
 
-  static int length_of_place(const char* line) noexcept {
-    const char* remark = std::strstr(line, " (discriminator");
-    return static_cast<int>(remark ? static_cast<std::size_t>(remark - line)
-                                   : std::strcspn(line, "\n"));
+  static bool print_line(char* line) noexcept {
+    if (line[0] == '?' || std::strstr(line, ":?")) return false;
+    if (char* remark = std::strstr(line, " (discriminator")) *remark = '\0';
+    if (!std::strstr(line, "include/txsync/")) {
+      static_cast<void>(std::fprintf(stderr, "      %s\n", line));
+    }
+    return true;
   }
 
   pid_t start_addr2line(int output) noexcept {
@@ -96,13 +102,14 @@ class module_calls {
     char with_inlined_calls[] = "-ie";
     char* arguments[most + 4] = {program, with_inlined_calls, path_};
     for (std::size_t each = 0; each < count_; ++each) arguments[3 + each] = offsets_[each];
-    posix_spawn_file_actions_t files;
-    posix_spawn_file_actions_init(&files);
-    posix_spawn_file_actions_adddup2(&files, output, STDOUT_FILENO);
-    posix_spawn_file_actions_addopen(&files, STDERR_FILENO, "/dev/null", O_WRONLY, 0);
-    pid_t child = 0;
-    if (posix_spawnp(&child, program, &files, nullptr, arguments, environ) != 0) child = 0;
-    posix_spawn_file_actions_destroy(&files);
+    // Unlike fork, this runs no handler that an allocator has registered.
+    const pid_t child = vfork();
+    if (child == 0) {
+      dup2(output, STDOUT_FILENO);
+      dup2(open("/dev/null", O_WRONLY), STDERR_FILENO);
+      execvp(program, arguments);
+      _exit(1);
+    }
     return child;
   }
 
@@ -112,6 +119,11 @@ class module_calls {
   char offsets_[most][20] = {};
   std::size_t count_ = 0;
 };
+
+/// Whether `object` is known to have static storage. Slow.
+inline bool is_static(const void* object) noexcept {
+  return module_calls::module_of(address_of(object)) != nullptr;
+}
 
 [[gnu::noinline]] inline call_stack call_stack::here() noexcept {
   call_stack made;
@@ -140,6 +152,7 @@ inline void call_stack::print() const noexcept {
 
 #else
 
+inline bool is_static(const void* /*object*/) noexcept { return false; }
 inline call_stack call_stack::here() noexcept { return {}; }
 inline void call_stack::print() const noexcept {}
 
