@@ -77,6 +77,11 @@ struct attempt_extras {
 
 /// State that a higher layer keeps in a context.
 struct context_extension {
+  /// The thread's exit calls the destructor. A template, so that only its users stay loaded.
+  template <class Reason = context_extension>
+  context_extension() noexcept {
+    native::keep_code_loaded<Reason>();
+  }
   virtual ~context_extension() = default;
 };
 
@@ -162,10 +167,24 @@ struct context {
 struct TXSYNC_DETAIL_VISIBLE thread_contexts {
   context* current = nullptr;
   context root;
+
+  [[nodiscard]] bool is_in_use() const noexcept { return current != nullptr; }
+
+  /// Between two static constructors, so no section is open.
+  void inherit(thread_contexts& earlier) noexcept {
+    if (!std::exchange(earlier.current, nullptr)) return;
+    std::memcpy(static_cast<void*>(current = &root), &earlier.root, sizeof root);
+    root.cleans_up = false;
+    start_afresh(earlier.root);
+  }
 };
 
 struct TXSYNC_DETAIL_VISIBLE thread_count {
   atomic<std::uint64_t> named{0};
+
+  void inherit(thread_count& earlier) noexcept {
+    named.store(earlier.named.load(relaxed), relaxed);
+  }
 };
 
 /// Null in a thread that has not used the library.
@@ -213,11 +232,19 @@ inline void clean_up(void* thread) noexcept {
   }
 }
 
+inline void expect_clean_up(context& self) noexcept;
+
+inline void clean_up_thread(void* thread) noexcept {
+  clean_up(thread);
+  // A seat that is still taken is given back in the next round of destructors.
+  if (context& self = *static_cast<context*>(thread); self.first_seat) expect_clean_up(self);
+}
+
 /// To be called before a context takes memory or a seat.
 inline void expect_clean_up(context& self) noexcept {
   if (self.cleans_up) return;
   self.cleans_up = true;
-  platform::at_thread_exit<clean_up>(&self);
+  platform::at_thread_exit<clean_up_thread>(&self);
 }
 
 template <class Entry>

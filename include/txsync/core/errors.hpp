@@ -6,7 +6,7 @@
 #include <stdexcept>
 #include <system_error>
 
-#include <txsync/platform/config.hpp>
+#include <txsync/platform/cancellation.hpp>
 
 namespace txsync {
 
@@ -61,8 +61,16 @@ template <class Work, class Failed>
 [[gnu::always_inline]] inline void guarded(const Work& work,
                                            [[maybe_unused]] const Failed& failed) {
 #if TXSYNC_DETAIL_EXCEPTIONS
+  handled_exceptions earlier;
   try {
+    struct unwinding {
+      handled_exceptions* pending;
+      [[gnu::always_inline]] ~unwinding() {
+        if (pending) pending->set_aside_if_cancelled();
+      }
+    } before_catch{&earlier};
     work();
+    before_catch.pending = nullptr;
   } catch (...) {
     if (!failed()) throw;
   }

@@ -59,6 +59,10 @@ struct alignas(cache_line) lobby {
 
 struct TXSYNC_DETAIL_VISIBLE lobby_table {
   lobby lobbies[std::size_t{1} << platform::bucket_bits];
+
+  void after_fork() noexcept {
+    for (lobby& each : lobbies) start_afresh(each);
+  }
 };
 
 inline lobby& lobby_of(const lock_word* lock) noexcept {

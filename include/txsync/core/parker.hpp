@@ -1,25 +1,31 @@
 // The two things that sleep on a futex. Everything else is built on them.
 #pragma once
 
+#include <new>
+#include <type_traits>
+
+#include <txsync/platform/cancellation.hpp>
 #include <txsync/platform/seam.hpp>
 
 namespace txsync::detail {
+
+/// Replaces an object without reading it: after a fork, a lost thread may have been changing it.
+template <class T>
+void start_afresh(T& object) noexcept {
+  ::new (static_cast<void*>(&object)) T{};
+}
 
 /// Lets a thread or fiber sleep until another rings. An early ring is kept, so the sleeper may
 /// test its condition and then park. It may also wake for no reason.
 class parker {
  public:
   void park(nanos deadline) noexcept {
-    // The exchanges acquire what the ringer released, so the caller then sees its condition.
-    if (fiber_host* host = platform::host_of_fiber()) [[unlikely]] {
-      // Release: mark_rung() must then find the process's fiber_waker set.
-      if (state_.exchange(fiber_asleep, acq_rel) != rung) {
-        host->sleep(fiber_key(&state_), is_fiber_asleep, deadline);
-      }
-    } else if (state_.exchange(asleep, acquire) != rung) {
-      platform::futex_wait(state_, asleep, deadline);
-    }
-    state_.exchange(quiet, acquire);
+    sleep(deadline, [&] { platform::futex_wait(state_, asleep, deadline); });
+  }
+
+  /// The same, and a cancellation point for a thread. For waits that only the program can end.
+  void park_or_cancel(nanos deadline) {
+    sleep(deadline, [&] { futex_wait_or_cancel(state_, asleep, deadline); });
   }
 
   [[nodiscard]] bool has_rung() const noexcept { return state_.load(relaxed) == rung; }
@@ -36,6 +42,25 @@ class parker {
   }
 
  private:
+  template <class Wait>
+  void sleep(nanos deadline, const Wait& wait) {
+    // A fork has dropped the alarms that were set before it.
+    if (generation_ != native::fork_generation()) [[unlikely]] {
+      generation_ = native::fork_generation();
+      return;
+    }
+    // The exchanges acquire what the ringer released, so the caller then sees its condition.
+    if (fiber_host* host = platform::host_of_fiber()) [[unlikely]] {
+      // Release: mark_rung() must then find the process's fiber_waker set.
+      if (state_.exchange(fiber_asleep, acq_rel) != rung) {
+        host->sleep(fiber_key(&state_), is_fiber_asleep, deadline);
+      }
+    } else if (state_.exchange(asleep, acquire) != rung) {
+      wait();
+    }
+    state_.exchange(quiet, acquire);
+  }
+
   static bool is_fiber_asleep(const void* key) noexcept {
     const auto* state = static_cast<const atomic<std::uint32_t>*>(word_of_fiber_key(key));
     return state->load(relaxed) == fiber_asleep;
@@ -43,6 +68,7 @@ class parker {
 
   static constexpr std::uint32_t quiet = 0, rung = 1, asleep = 2, fiber_asleep = 3;
   atomic<std::uint32_t> state_{quiet};
+  std::uint32_t generation_ = std::is_constant_evaluated() ? 0 : native::fork_generation();
 };
 
 /// Guards the library's own lists, for a few instructions at a time. It blocks the thread even for
@@ -57,6 +83,9 @@ class list_mutex {
     std::uint32_t expected = free;
     return state_.compare_exchange_strong(expected, held, acquire, relaxed);
   }
+
+  /// For the child of a fork. Returns whether what it guards is whole, as it is if nobody held it.
+  bool reclaim() noexcept { return state_.exchange(free, relaxed) == free; }
 
   void unlock() noexcept {
     if (state_.exchange(free, release) == wanted) platform::futex_wake(&state_);

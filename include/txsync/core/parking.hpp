@@ -18,8 +18,9 @@ struct alarm_node {
   std::uintptr_t key = 0;
   parker* bell = nullptr;
   std::uint64_t interest = ~std::uint64_t{0};
-  std::uint64_t owner = 0;  // a ringer of this name passes it by, unless that is 0
-  atomic<bool> set{false};  // changes under the list's mutex; true exactly while in the list
+  std::uint64_t owner = 0;       // a ringer of this name passes it by, unless that is 0
+  atomic<bool> set{false};       // changes under the list's mutex; true exactly while in the list
+  std::uint32_t generation = 0;  // but a fork empties the lists, and leaves `set` alone
   alarm_node* previous = nullptr;
   alarm_node* next = nullptr;
   alarm_node* below[2] = {};
@@ -35,7 +36,8 @@ class alarm_list {
 
   void set(alarm_node& alarm) noexcept {
     const list_guard guard(mutex_);
-    if (alarm.set.load(relaxed)) return;
+    if (is_listed(alarm)) return;
+    alarm.generation = native::fork_generation();
     alarm.set.store(true, relaxed);
     alarms_.push_back(alarm);
     count_.store(count_.load(relaxed) + 1, relaxed);
@@ -44,7 +46,7 @@ class alarm_list {
   /// Returns whether it was still set. Afterwards no waker touches the alarm or its bell.
   bool cancel(alarm_node& alarm) noexcept {
     const list_guard guard(mutex_);
-    const bool was_set = alarm.set.load(relaxed);
+    const bool was_set = is_listed(alarm);
     if (was_set) take_out(alarm);
     return was_set;
   }
@@ -90,6 +92,10 @@ class alarm_list {
   }
 
  private:
+  static bool is_listed(const alarm_node& alarm) noexcept {
+    return alarm.set.load(relaxed) && alarm.generation == native::fork_generation();
+  }
+
   void take_out(alarm_node& alarm) noexcept {
     alarms_.erase(alarm);
     count_.store(count_.load(relaxed) - 1, relaxed);
@@ -149,6 +155,19 @@ class alarm {
   /// Sleeps until the alarm has rung or the limit is reached. May also return for no reason.
   void sleep() noexcept {
     if (is_set() && !limit_.reached()) bell().park(limit_.deadline);
+  }
+
+  /// The same, and a cancellation point. A cancelled sleeper hands its wake-up to the next.
+  void sleep_or_cancel() {
+    struct hand_over {
+      alarm* cancelled;
+      ~hand_over() {
+        if (!cancelled || cancelled->cancel()) return;
+        cancelled->list_.ring(cancelled->node_.key, ~std::uint64_t{0}, 1);
+      }
+    } guard{this};
+    if (is_set() && !limit_.reached()) bell().park_or_cancel(limit_.deadline);
+    guard.cancelled = nullptr;
   }
 
   /// The sleeper's whole side: returns once woken, `ready()`, or at the limit.

@@ -77,12 +77,17 @@ struct turn {
   turn* next = nullptr;
 };
 
+/// Under the queue's mutex.
+inline const turn* first_turn(const lobby& room, const lock_word& lock) noexcept {
+  const turn* each = room.queue.front();
+  while (each && &each->lock != &lock) each = each->next;
+  return each;
+}
+
 inline bool has_queue(const lock_word& lock) noexcept {
   lobby& room = lobby_of(&lock);
   const list_guard guard(room.queue_mutex);
-  const turn* each = room.queue.front();
-  while (each && &each->lock != &lock) each = each->next;
-  return each != nullptr;
+  return first_turn(room, lock) != nullptr;
 }
 
 /// Claims the word unless it is held or reserved.
@@ -90,11 +95,21 @@ inline bool try_claim_in_turn(lock_word& lock, std::uint64_t tag) noexcept {
   return !is_reserved(lock) && try_claim(lock, tag);
 }
 
+/// In the child of a fork, the waiter that reserved a word may be lost. Returns whether it was.
+inline bool drop_lost_reservation(lock_word& lock) noexcept {
+  if (native::fork_generation() == 0 || !is_reserved(lock)) return false;
+  lobby& room = lobby_of(&lock);
+  const list_guard guard(room.queue_mutex);
+  if (first_turn(room, lock)) return false;
+  lock.visitors.fetch_and(~visitors::reserved, relaxed);
+  return true;
+}
+
 /// Claims the word by way of the queue. False at the limit.
 [[gnu::noinline]] inline bool queue_for_word(lock_word& lock, std::uint64_t tag,
                                              const rules& policy,
                                              const wait_limit& limit) noexcept {
-  if (limit.reached()) return false;
+  if (limit.reached()) return drop_lost_reservation(lock) && try_claim(lock, tag);
   turn own(lock, limit);
   const auto claim = [&] { return own.served = try_claim(lock, tag); };
   if (!own.first.load(acquire)) {

@@ -11,6 +11,7 @@
 
 #include <algorithm>
 
+#include <txsync/core/fork.hpp>
 #include <txsync/core/restart.hpp>
 
 namespace txsync::detail {
@@ -20,6 +21,8 @@ class revocable_wait;
 struct TXSYNC_DETAIL_VISIBLE blocked_sections {
   list_mutex mutex;
   linked_list<revocable_wait> waits;
+
+  void after_fork() noexcept { start_afresh(*this); }
 };
 
 /// The section's age, which starts when it is first asked for unless a policy started it earlier.

@@ -12,6 +12,7 @@
 #pragma once
 
 #include <bit>
+#include <cstring>
 
 #include <txsync/core/parking.hpp>
 
@@ -32,6 +33,9 @@ inline constexpr std::uint64_t dusty = 16;  // empty since the last sweep
 inline constexpr std::uint64_t unlisted = 32;
 
 inline std::uint64_t in(const void* lock) noexcept { return std::uint64_t{address_of(lock)} << 5; }
+inline void* lock_in(std::uint64_t word) noexcept {
+  return reinterpret_cast<void*>(static_cast<std::uintptr_t>((word & ~flags) >> 5));
+}
 inline bool is_in(std::uint64_t word, const void* lock) noexcept {
   return (word & ~flags) == in(lock);
 }
@@ -76,6 +80,12 @@ struct alignas(cache_line) seat {
 
   [[nodiscard]] bool taken() const noexcept { return presence.load(relaxed) > presence::flags; }
   void notify_watchers() noexcept { watchers.notify(this); }
+
+  /// For the child of a fork.
+  void forget_others() noexcept {
+    verdict.reclaim();
+    start_afresh(watchers);
+  }
 
   /// For the occupant. A rise waits for verdicts under way, so that no summons that was meant for a
   /// less urgent section reaches the next one.
@@ -170,6 +180,22 @@ class TXSYNC_DETAIL_VISIBLE seating {
                older == presence::unlisted;
       });
     }
+  }
+
+  void inherit(seating& earlier) noexcept {
+    std::memcpy(static_cast<void*>(this), &earlier, sizeof earlier);
+  }
+
+  /// For the child of a fork. A lane can be walked at any moment, so it needs only to lose a seat
+  /// that was about to be unlisted.
+  void mend_lists() noexcept {
+    for (unsigned lane = 0; lane < lane_count; ++lane) {
+      if (lane_mutexes_[lane].reclaim()) continue;
+      unlist_if(lanes_[lane],
+                [](seat& each) { return each.presence.load(relaxed) == presence::unlisted; });
+    }
+    if (!mutex_.reclaim()) spare_.store(nullptr, relaxed);
+    for (seat* each = spare_.load(relaxed); each; each = each->sibling) each->forget_others();
   }
 
  private:

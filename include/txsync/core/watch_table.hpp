@@ -12,6 +12,10 @@ namespace txsync::detail {
 struct TXSYNC_DETAIL_VISIBLE watch_table {
   struct alignas(cache_line) bucket : alarm_list {};
   bucket buckets[std::size_t{1} << platform::bucket_bits];
+
+  void after_fork() noexcept {
+    for (bucket& each : buckets) start_afresh(each);
+  }
 };
 
 // A block's key is its number. These two are complements, which no block's number is, and differ

@@ -44,12 +44,19 @@ struct TXSYNC_DETAIL_VISIBLE sleeper_table {
     keyed_list<sleeper> sleepers;
   };
   bucket buckets[std::size_t{1} << platform::bucket_bits];
+
+  void after_fork() noexcept {
+    for (bucket& each : buckets) start_afresh(each);
+  }
 };
 
 /// The sleepers of one thread. Other threads call only wake() and rouse().
 class dormitory {
  public:
-  dormitory() noexcept { platform::process_state<fiber_waker>().wake.store(wake, relaxed); }
+  dormitory() noexcept {
+    native::keep_code_loaded<dormitory>();  // the waker, and the scheduler until its thread exits
+    platform::process_state<fiber_waker>().wake.store(wake, relaxed);
+  }
 
   /// Lists `own`, unless its word has changed. If so, the caller must then suspend its fiber.
   bool admit(sleeper& own, bool (*still_asleep)(const void*) noexcept) noexcept {

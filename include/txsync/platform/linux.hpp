@@ -14,6 +14,7 @@
 #include <ctime>
 
 #include <txsync/platform/config.hpp>
+#include <txsync/platform/state.hpp>
 
 namespace txsync::detail::native {
 
@@ -84,16 +85,29 @@ inline nanos coarse_now() noexcept {
   return priority;
 }
 
+/// A process state, so that `clean_up` is the home module's, which is never unloaded.
+template <void (*CleanUp)(void*)>
+struct TXSYNC_DETAIL_VISIBLE exit_key {
+  void (*clean_up)(void*) = CleanUp;
+  std::atomic<std::uint64_t> successor{0};  // the key plus one, once there is a key
+};
+
 /// Has `CleanUp(argument)` called when this thread exits, after its thread_local destructors.
 /// Asking again from a later destructor has it called again.
 template <void (*CleanUp)(void*)>
 void at_thread_exit(void* argument) noexcept {
-  struct exit_key {
-    pthread_key_t key{};
-    bool made = pthread_key_create(&key, CleanUp) == 0;
-  };
-  static const exit_key exit;
-  if (exit.made) pthread_setspecific(exit.key, argument);
+  // Nobody waits for the key's maker, whom a fork might leave behind.
+  auto& exit = process_state<exit_key<CleanUp>>();
+  std::uint64_t successor = exit.successor.load(std::memory_order_acquire);
+  if (pthread_key_t made{}; successor == 0) {
+    if (pthread_key_create(&made, exit.clean_up) != 0) return;
+    if (exit.successor.compare_exchange_strong(successor, std::uint64_t{made} + 1)) {
+      successor = std::uint64_t{made} + 1;
+    } else {
+      pthread_key_delete(made);
+    }
+  }
+  pthread_setspecific(static_cast<pthread_key_t>(successor - 1), argument);
 }
 
 }  // namespace txsync::detail::native

@@ -9,6 +9,7 @@
 #include <txsync/platform/fiber_host.hpp>
 #include <txsync/platform/linux.hpp>
 #include <txsync/platform/source_site.hpp>
+#include <txsync/platform/state.hpp>
 
 namespace txsync::detail::native {
 
@@ -46,24 +47,6 @@ inline nanos hold_thread_until(nanos moment) noexcept {
 
 /// Orders a store before a later load, but only against a thread that calls heavy_fence().
 inline void light_fence() noexcept { std::atomic_signal_fence(std::memory_order_seq_cst); }
-
-// The build exports every symbol that has "txsync_state" in its name.
-template <class T>
-TXSYNC_DETAIL_VISIBLE inline constinit T txsync_state_of_process{};
-template <class T>
-TXSYNC_DETAIL_VISIBLE inline constinit thread_local T txsync_state_of_thread{};
-
-/// The process's one `T`. It needs no set-up and is never destroyed.
-template <class T>
-T& process_state() noexcept {
-  return txsync_state_of_process<T>;
-}
-
-/// The calling thread's one `T`, likewise.
-template <class T>
-T& thread_state() noexcept {
-  return txsync_state_of_thread<T>;
-}
 
 /// Null unless the caller is a fiber that may be suspended.
 inline fiber_host* host_of_fiber() noexcept { return thread_state<thread_fiber_host>().host; }

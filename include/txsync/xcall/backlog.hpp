@@ -84,6 +84,11 @@ class TXSYNC_DETAIL_VISIBLE backlog_table {
   }
   static constexpr std::size_t nothing = ~std::size_t{0};
 
+  /// The child has a copy, as it has of a FILE's buffer, unless a lost thread was changing it.
+  void after_fork() noexcept {
+    if (!mutex_.reclaim()) start_afresh(*this);
+  }
+
  private:
   struct kept {
     input_piece piece;

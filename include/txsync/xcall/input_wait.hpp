@@ -21,6 +21,8 @@ struct TXSYNC_DETAIL_VISIBLE input_waits {
   list_mutex mutex;
   atomic<std::uint32_t> count{0};
   linked_list<input_wait> all;
+
+  void after_fork() noexcept { start_afresh(*this); }
 };
 
 /// How long a blocking read waits before it gives up.
@@ -59,7 +61,7 @@ class input_wait final : public interlude {
   }
 
   ~input_wait() override {
-    {
+    if (is_listed()) {
       const list_guard guard(waits().mutex);
       waits().all.erase(*this);
       waits().count.store(waits().count.load(relaxed) - 1, relaxed);
@@ -76,7 +78,7 @@ class input_wait final : public interlude {
     {
       const list_guard guard(waits().mutex);
       bell_ = bell;
-      if (rung_) return;
+      if (rung_ || !is_listed()) return;
     }
     const bool blind = bell < 0 || watched < 0;
     sleep_until_readable(watched, bell,
@@ -100,6 +102,10 @@ class input_wait final : public interlude {
  private:
   static input_waits& waits() noexcept { return platform::process_state<input_waits>(); }
 
+  /// False in the child, if a handler has forked.
+  [[nodiscard]] bool is_listed() const noexcept { return generation_ == native::fork_generation(); }
+
+  std::uint32_t generation_ = native::fork_generation();
   sentinel_key key_;
   int fd_;
   nanos deadline_;

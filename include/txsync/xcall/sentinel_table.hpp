@@ -8,7 +8,7 @@
 #include <utility>
 
 #include <txsync/core/allocation.hpp>
-#include <txsync/core/lock_word.hpp>
+#include <txsync/core/context.hpp>
 
 namespace txsync::detail {
 
@@ -69,6 +69,18 @@ class TXSYNC_DETAIL_VISIBLE sentinel_table {
   static void stop_using(sentinel_entry& entry) noexcept {
     const list_guard guard(entry.bucket->mutex);
     --entry.users;
+  }
+
+  /// Isolation is within a process, so the child need not wait for the parent's attempts. Lost
+  /// threads stay counted as users, which only keeps their entries from serving other keys.
+  void after_fork() noexcept {
+    const context* self = current_context();
+    for (sentinel_bucket& bucket : buckets_) {
+      bucket.mutex.reclaim();
+      for (sentinel_entry* each = bucket.first; each; each = each->next) {
+        if (!self || !owned_by(each->word, self->tag)) each->word.word.store(0, relaxed);
+      }
+    }
   }
 
   /// Never held. It stands in a list of inner locks for a sentinel that was let go early.

@@ -13,6 +13,8 @@ class firm_wait;
 struct TXSYNC_DETAIL_VISIBLE firm_waits {
   list_mutex mutex;
   linked_list<firm_wait> all;
+
+  void after_fork() noexcept { start_afresh(*this); }
 };
 
 class firm_wait {
