@@ -169,6 +169,7 @@ struct TXSYNC_DETAIL_VISIBLE thread_contexts {
   context root;
 
   [[nodiscard]] bool is_in_use() const noexcept { return current != nullptr; }
+  void retire() noexcept { current = nullptr; }
 
   /// Between two static constructors, so no section is open.
   void inherit(thread_contexts& earlier) noexcept {

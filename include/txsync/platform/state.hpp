@@ -172,7 +172,12 @@ void enrol_process_state(const void* /*caller*/) noexcept {
 
 template <class T>
 void enrol_thread_state(const void* /*caller*/) noexcept {
-  enrol(txsync_state_thread_record<T>, signature_of<T>(), sizeof(T), inherit_state<T>);
+  state_record& record = txsync_state_thread_record<T>;
+  enrol(record, signature_of<T>(), sizeof(T), inherit_state<T>);
+  // An allocator may have been called before its module's constructors.
+  if constexpr (requires(T & state) { state.retire(); }) {
+    if (record.elsewhere && record.elsewhere() != record.own()) txsync_state_of_thread<T>.retire();
+  }
 }
 
 struct start_up {
@@ -210,7 +215,7 @@ T& thread_state() noexcept {
   static_cast<void>(&at_start_up<enrol_thread_state<T>>);
 #endif
 #if TXSYNC_DETAIL_IN_LIBRARY
-  // A copy that forwards is never used. The fast paths make this test anyway.
+  // A copy that forwards is not in use. The fast paths make this test anyway.
   if constexpr (requires(T & state) { state.is_in_use(); }) {
     if (T& own = txsync_state_of_thread<T>; own.is_in_use()) [[likely]] {
       return own;
