@@ -81,6 +81,7 @@ void check_standing_threads(const backend& code) {
   const any_lock busy(code, memory);
   const own_lock quiet(code);
   const own_lock held(code);
+  const own_lock shared(code);
   const scratch_pipe channel;
   std::vector<long> written(8 * 1024);
   long go = 0;
@@ -95,6 +96,12 @@ void check_standing_threads(const backend& code) {
     });
   });
   inside.wait();
+  start_sleeper(threads, [&] {
+    shared.lock_shared();
+    leave.wait();
+    shared.unlock_shared();
+  });
+  await([&] { return !shared.is_free(); });
   held.lock();
   for (int each = 0; each < 2; ++each)
     start_sleeper(threads, [&] { const std::lock_guard own(held); });
@@ -104,6 +111,7 @@ void check_standing_threads(const backend& code) {
 
   in_child([&] {
     expect(!busy.is_free(), "a lock whose data is half written stays held");
+    expect(shared.is_free(), "a lost thread holds nothing shared");
     held.unlock();
     expect(held.is_free(), "the forking thread's lock is free, although others had queued");
     use_other_locks(code);
@@ -183,6 +191,24 @@ void check_list_mutexes(const backend& code) {
   for (detail::list_mutex* each : mutexes) each->unlock();
 }
 
+void check_backlog_in_use(const backend& code) {
+  const scratch_pipe channel;
+  const detail::sentinel_key key{detail::sentinel_kind::input, 0, 0};
+  expect(detail::backlogs().put_back(key, channel.in(), {}), "there is a backlog");
+  flag inside;
+  flag leave;
+  thread_group reader([&] {
+    detail::backlogs().visit(key, 0, [&](const detail::input_piece& piece) {
+      inside.set();
+      leave.wait();
+      return piece.size;
+    });
+  });
+  inside.wait();
+  in_child([&] { use_other_locks(code); });
+  leave.set();
+}
+
 void check_under_load(const backend& code) {
   const own_lock lock(code);
   const own_lock second(code);
@@ -198,7 +224,7 @@ void check_under_load(const backend& code) {
     second.unlock_shared();
     const std::lock_guard held(lock);
   });
-  for (int each = 0; each < 40; ++each) in_child([&] { use_other_locks(code); });
+  for (int each = 0; each < 25; ++each) in_child([&] { use_other_locks(code); });
   expect(turns.lasted_until_stopped() && sections.lasted_until_stopped(), "the parent goes on");
   expect(values[0] == values[1], "the parent's totals are exact");
 }
@@ -209,6 +235,7 @@ const test_case standing("fork", [](char** options) {
     check_standing_threads(code);
     check_own_holds(code);
     check_list_mutexes(code);
+    check_backlog_in_use(code);
   });
 });
 

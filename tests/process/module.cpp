@@ -8,6 +8,7 @@ namespace txsync_test::process {
 namespace {
 
 template <class Handle>
+// NOLINTNEXTLINE(cppcoreguidelines-virtual-class-destructor): it is final
 class handle_for final : public handle {
  public:
   explicit handle_for(Handle& tx) : tx_(tx) {}
@@ -45,6 +46,7 @@ struct erased_body {
 };
 
 template <class Lock>
+// NOLINTNEXTLINE(cppcoreguidelines-virtual-class-destructor): it is final
 class backend_for final : public backend {
   static_assert(sizeof(Lock) <= sizeof(lock_memory::word));
   static Lock& as_lock(void* lock) { return *static_cast<Lock*>(lock); }
