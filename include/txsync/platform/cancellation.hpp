@@ -6,7 +6,8 @@
 
 #include <txsync/platform/seam.hpp>
 
-#if defined(__linux__) && defined(__GLIBC__) && defined(__GLIBCXX__) && TXSYNC_DETAIL_EXCEPTIONS
+#if defined(__linux__) && defined(__GLIBC__) && defined(__GLIBCXX__) && \
+    TXSYNC_DETAIL_EXCEPTIONS && !defined(TXSYNC_PORTABLE)
 #define TXSYNC_DETAIL_CANCELLATION 1
 #include <cxxabi.h>
 #include <linux/futex.h>

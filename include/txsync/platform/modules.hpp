@@ -9,7 +9,7 @@
 
 #include <txsync/platform/config.hpp>
 
-#if defined(__linux__) && defined(__ELF__) && defined(__GNUC__)
+#if defined(__linux__) && defined(__ELF__) && defined(__GNUC__) && !defined(TXSYNC_PORTABLE)
 #define TXSYNC_DETAIL_MODULES 1
 #include <dlfcn.h>
 #include <pthread.h>
