@@ -29,6 +29,7 @@ endif()
 txsync_add_programs(programs)
 txsync_add_programs(checked)
 add_subdirectory(tools)
+add_subdirectory(process)
 add_subdirectory(compile_errors)
 add_subdirectory(trap_io)
 

@@ -113,7 +113,9 @@ class condition_variable {
           "txsync: wait() cannot release a lock that an open section is in. Call wait(tx), or "
           "tx.retry()");
     }
-    notified.sleep();
+    // A cancelled thread has the lock again when it unwinds, as from pthread_cond_wait.
+    detail::guarded([&] { notified.sleep_or_cancel(); },
+                    [&] { return notified.cancel(), guard.lock(), false; });
     const bool in_time = !notified.cancel() || detail::platform::now() < end;
     guard.lock();
     return in_time;

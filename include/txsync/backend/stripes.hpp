@@ -12,12 +12,15 @@
 #pragma once
 
 #include <txsync/core/drain.hpp>
+#include <txsync/core/fork.hpp>
 #include <txsync/core/restart.hpp>
 
 namespace txsync::detail {
 
 struct TXSYNC_DETAIL_VISIBLE writer_table {
   alignas(cache_line) atomic<std::uint16_t> writers[std::size_t{1} << platform::stripe_bits];
+
+  inline void after_fork() noexcept;
 };
 
 static_assert(platform::stripe_bits <= 16, "a claim keeps its stripe in 16 bits");
@@ -29,6 +32,17 @@ inline atomic<std::uint16_t>& writer_of(std::size_t stripe) noexcept {
 /// A seat's name in the table of writers. If two share one, a waiter merely asks the wrong one.
 inline std::uint16_t writer_name(const seat& own) noexcept {
   return static_cast<std::uint16_t>(own.number % (lane_count * 1024) + 1);
+}
+
+/// Frees the stripes of the threads that the child has lost.
+inline void writer_table::after_fork() noexcept {
+  if (!seats().find(all_lanes, [](seat& each) { return each.table.load(relaxed); })) return;
+  for (atomic<std::uint16_t>& writer : writers) {
+    const std::uint16_t name = writer.load(relaxed);
+    if (name != 0 && !any_own_seat([&](seat& own) { return writer_name(own) == name; })) {
+      writer.store(0, relaxed);
+    }
+  }
 }
 
 inline std::uint64_t lane_of_writer(std::uint16_t name) noexcept {

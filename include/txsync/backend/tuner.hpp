@@ -22,6 +22,14 @@ struct TXSYNC_DETAIL_VISIBLE tuning_table {
   static constexpr std::size_t ways = 4;
   static constexpr unsigned set_bits = 6;
   tuning_record records[std::size_t{1} << set_bits][ways];
+
+  void after_fork() noexcept {
+    for (auto& set : records) {
+      for (tuning_record& each : set) {
+        if (!each.mutex.reclaim()) start_afresh(each);
+      }
+    }
+  }
 };
 
 /// A thread's unreported activity. Locks that hash alike share one, which only blurs their timings.

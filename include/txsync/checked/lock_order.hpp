@@ -48,6 +48,10 @@ class TXSYNC_DETAIL_VISIBLE lock_order {
     }
   }
 
+  void after_fork() noexcept {
+    if (!mutex_.reclaim()) start_afresh(*this);
+  }
+
  private:
   struct edge;
   struct link {

@@ -160,9 +160,12 @@ void for_each_validator(frame& section, const Work& work) {
 /// Ends a section that an exception is leaving. That exception outranks those of handlers.
 inline void abandon(frame& section, source_site where) {
   if (section.irrevocable) {
-    for_each_validator(section, [](action& each) {
+    const auto call = [](action& each) {
       guarded([&] { each.validate(); }, [] { return !handling_cancellation(); });
-    });
+    };
+    // If the thread is cancelled in one, the section must still end. None runs twice.
+    guarded([&] { for_each_validator(section, call); },
+            [&] { return abandon(section, where), false; });
     close_committed(section);
   } else {
     undo_section(section, section.marks(),

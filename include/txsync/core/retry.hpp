@@ -128,7 +128,7 @@ class watch_set {
   }
 
   [[nodiscard]] bool has_rung() const noexcept { return bell_.has_rung(); }
-  void sleep() noexcept { bell_.park(deadline_); }
+  void sleep() { bell_.park_or_cancel(deadline_); }
   void sleep_until(nanos moment) noexcept { bell_.park(moment); }
 
  private:
@@ -261,7 +261,7 @@ inline std::uint64_t attempt_name(const context& self) noexcept {
   close_committed(section);
   run_handlers(self, true);
   stand_aside(self, *section.lock);
-  notified.sleep();
+  notified.sleep_or_cancel();
   section.past().lost_patience = 0;
 }
 
