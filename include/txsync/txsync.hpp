@@ -1,10 +1,25 @@
 // Everything that needs no linking.
 #pragma once
 
+// First, because libstdc++ removes min and max for good, and needs them to stay removed.
+#include <version>
+
+// <windows.h> defines these.
+#pragma push_macro("min")
+#pragma push_macro("max")
+#undef min
+#undef max
+
 #include <txsync/condition_variable.hpp>
 #include <txsync/containers/hash_map.hpp>
 #include <txsync/containers/map.hpp>
 #include <txsync/containers/queue.hpp>
 #include <txsync/cx_lock.hpp>
 #include <txsync/var.hpp>
+
+#ifdef __linux__
 #include <txsync/xcall.hpp>
+#endif
+
+#pragma pop_macro("max")
+#pragma pop_macro("min")

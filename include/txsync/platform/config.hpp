@@ -5,6 +5,17 @@
 #include <cstdint>
 #include <limits>
 
+// Rollback relies on gnu::noinline and gnu::always_inline, which others ignore: see stack.hpp.
+#if !defined(__GNUC__) && !defined(__clang__)
+#error "txsync needs GCC or Clang. With Visual Studio, use clang-cl"
+#endif
+
+#if defined(TXSYNC_PORTABLE) || !defined(__linux__)
+#define TXSYNC_DETAIL_PORTABLE 1
+#else
+#define TXSYNC_DETAIL_PORTABLE 0
+#endif
+
 // Process-wide state must be one object in all of a program's shared libraries.
 #if defined(__GNUC__) && !defined(_WIN32)
 #define TXSYNC_DETAIL_VISIBLE __attribute__((visibility("default")))

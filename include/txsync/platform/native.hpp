@@ -7,8 +7,14 @@
 #include <txsync/platform/config.hpp>
 #include <txsync/platform/durations.hpp>
 #include <txsync/platform/fiber_host.hpp>
-#include <txsync/platform/linux.hpp>
+#include <txsync/platform/jump.hpp>
 #include <txsync/platform/source_site.hpp>
+
+#if TXSYNC_DETAIL_PORTABLE
+#include <txsync/platform/portable.hpp>
+#else
+#include <txsync/platform/linux.hpp>
+#endif
 
 namespace txsync::detail::native {
 
@@ -45,7 +51,13 @@ inline nanos hold_thread_until(nanos moment) noexcept {
 }
 
 /// Orders a store before a later load, but only against a thread that calls heavy_fence().
-inline void light_fence() noexcept { std::atomic_signal_fence(std::memory_order_seq_cst); }
+inline void light_fence() noexcept {
+#if TXSYNC_DETAIL_PORTABLE
+  std::atomic_thread_fence(std::memory_order_seq_cst);
+#else
+  std::atomic_signal_fence(std::memory_order_seq_cst);
+#endif
+}
 
 // The build exports every symbol that has "txsync_state" in its name.
 template <class T>

@@ -13,13 +13,13 @@
 
 namespace txsync::detail::platform {
 
-#if defined(__x86_64__) && defined(__GNUC__)
+#if defined(__x86_64__)
 [[gnu::always_inline]] inline std::uintptr_t stack_pointer() noexcept {
   std::uintptr_t pointer = 0;
   asm volatile("movq %%rsp, %0" : "=r"(pointer));
   return pointer;
 }
-#elif defined(__aarch64__) && defined(__GNUC__)
+#elif defined(__aarch64__)
 [[gnu::always_inline]] inline std::uintptr_t stack_pointer() noexcept {
   std::uintptr_t pointer = 0;
   asm volatile("mov %0, sp" : "=r"(pointer));
