@@ -6,6 +6,16 @@
 #include <cstring>
 #include <utility>
 
+#ifdef _LIBCPPABI_VERSION
+// libc++abi exports this, as the ABI requires, but does not declare it.
+// NOLINTBEGIN(readability-identifier-naming)
+namespace __cxxabiv1 {
+struct __cxa_eh_globals;
+extern "C" __cxa_eh_globals* __cxa_get_globals();
+}  // namespace __cxxabiv1
+// NOLINTEND(readability-identifier-naming)
+#endif
+
 namespace txsync::detail {
 
 /// What the C and C++ runtimes keep for each thread, and so must travel with a fiber.
