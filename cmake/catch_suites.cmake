@@ -1,4 +1,4 @@
-# Test executables on Catch2 2.13 or 3. Include this from tests/, after find_package(Catch2).
+# Test executables on Catch2 2.13 or 3. Include this after find_package(Catch2).
 
 include("${Catch2_DIR}/Catch.cmake")
 
@@ -8,7 +8,7 @@ if(TARGET Catch2::Catch2WithMain)
   set(catch_main Catch2::Catch2WithMain)
 else()
   set(catch_main catch_main)
-  add_library(catch_main STATIC support/catch_main.cpp)
+  add_library(catch_main STATIC "${PROJECT_SOURCE_DIR}/tests/support/catch_main.cpp")
   target_link_libraries(catch_main PUBLIC Catch2::Catch2)
   target_compile_options(catch_main PRIVATE -O0)
 endif()
@@ -18,14 +18,14 @@ if(Catch2_VERSION VERSION_LESS 3)
   set(catch_arguments --warn NoTests)
 endif()
 
-# Builds the .cpp files under `folder` into the executable <folder>_tests, and registers each case
+# Builds the .cpp files in tests/<folder> into the executable <folder>_tests, and registers each case
 # as the test <folder>/<case>. An empty folder gives no executable. Further arguments are
 # libraries to link.
 #
 # The files are compiled in batches, which instantiate the library's templates once each. So a file
 # keeps its names in a namespace of its own.
 function(txsync_add_suite folder)
-  file(GLOB_RECURSE sources CONFIGURE_DEPENDS "${folder}/*.cpp")
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/tests/${folder}/*.cpp")
   if(NOT sources)
     return()
   endif()
@@ -36,9 +36,13 @@ function(txsync_add_suite folder)
   set_target_properties(${target} PROPERTIES
     UNITY_BUILD ${TXSYNC_BATCH_TESTS} UNITY_BUILD_BATCH_SIZE 8)
   target_link_libraries(${target} PRIVATE ${catch_main} ${ARGN})
-  target_include_directories(${target} PRIVATE "${CMAKE_CURRENT_SOURCE_DIR}")
+  target_include_directories(${target} PRIVATE "${PROJECT_SOURCE_DIR}/tests")
   target_compile_definitions(${target} PRIVATE TXSYNC_CATCH_VERSION=${Catch2_VERSION_MAJOR})
 
+  # Listing the cases means running the executable.
+  if(CMAKE_CROSSCOMPILING AND NOT CMAKE_CROSSCOMPILING_EMULATOR)
+    return()
+  endif()
   catch_discover_tests(${target} TEST_PREFIX "${folder}/" EXTRA_ARGS ${catch_arguments}
     PROPERTIES ${txsync_test_properties})
 endfunction()

@@ -4,9 +4,13 @@ if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
 endif()
 
-set(CMAKE_CXX_STANDARD 20)
+if(NOT CMAKE_CXX_STANDARD)
+  set(CMAKE_CXX_STANDARD 20)
+endif()
 set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+
+string(COMPARE EQUAL "${CMAKE_SYSTEM_NAME}" Linux txsync_on_linux)
 
 set(TXSYNC_TEST_TIMEOUT 120 CACHE STRING "Seconds after which a test fails")
 
@@ -14,14 +18,15 @@ set(TXSYNC_TEST_TIMEOUT 120 CACHE STRING "Seconds after which a test fails")
 set(txsync_test_properties TIMEOUT ${TXSYNC_TEST_TIMEOUT} PROCESSORS 2)
 
 # ThreadSanitizer has nothing to find among fibers on one thread, and cannot follow their switches.
-if(TARGET txsync::sim AND NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize=[^ ]*thread")
+if(txsync_on_linux AND TARGET txsync::sim AND NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize=[^ ]*thread")
   set(txsync_simulates TRUE)
 else()
   set(txsync_simulates FALSE)
 endif()
 
 # A packaged Boost.Fiber tells no sanitizer of its switches, and both then report false errors.
-if(TARGET txsync::fiber AND NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize=[^ ]*(thread|address)")
+if(txsync_on_linux AND TARGET txsync::fiber
+    AND NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize=[^ ]*(thread|address)")
   set(txsync_runs_fibers TRUE)
 else()
   set(txsync_runs_fibers FALSE)
@@ -37,14 +42,20 @@ endfunction()
 # Makes each .cpp file in `folder` a program, and a test that passes by exit code 0. A comment
 # `// flags: ...` in the file adds compile flags. A file that includes <txsync/sim.hpp> is built
 # with the checker, or not at all, and one that includes <txsync/fiber.hpp> with the scheduler.
+# One that includes <txsync/xcall.hpp> needs Linux. Further arguments name the only files to build.
 function(txsync_add_programs folder)
   cmake_path(ABSOLUTE_PATH folder)
   cmake_path(GET folder FILENAME group)
   file(GLOB sources CONFIGURE_DEPENDS "${folder}/*.cpp")
+  if(ARGN)
+    list(TRANSFORM ARGN PREPEND "${folder}/" OUTPUT_VARIABLE sources)
+  endif()
   foreach(source IN LISTS sources)
     file(STRINGS "${source}" simulated REGEX "^#include <txsync/sim.hpp>")
     file(STRINGS "${source}" has_fibers REGEX "^#include <txsync/fiber.hpp>")
-    if((simulated AND NOT txsync_simulates) OR (has_fibers AND NOT txsync_runs_fibers))
+    file(STRINGS "${source}" has_xcalls REGEX "^#include <txsync/xcall.hpp>")
+    if((simulated AND NOT txsync_simulates) OR (has_fibers AND NOT txsync_runs_fibers)
+        OR (has_xcalls AND NOT txsync_on_linux))
       continue()
     endif()
 

@@ -80,7 +80,7 @@ template <class Lock>
 unsigned apply_under(Lock& lock, tree& keys, const batch& work) {
   const auto body = [&](auto& tx) {
     const unsigned found = apply_steps(tx, keys, work);
-    if (work.how == entry::abandoned_section) throw failure{found};
+    if (work.how == entry::abandoned_section) throw failure{static_cast<long>(found)};
     return found;
   };
   const plain_access plain;

@@ -1,4 +1,4 @@
-// The calling thread's CPU time, placement and priority, on Linux.
+// The calling thread's CPU time, placement and priority. The last two need Linux.
 #pragma once
 
 #include <pthread.h>
@@ -16,6 +16,8 @@ inline std::chrono::microseconds thread_cpu_time() {
   return std::chrono::seconds(now.tv_sec) + std::chrono::microseconds(now.tv_nsec / 1000);
 }
 
+#ifdef __linux__
+
 // Threads started from this one inherit the placement. False if the system refuses.
 inline bool pin_to_current_cpu() {
   const int cpu = sched_getcpu();
@@ -32,5 +34,12 @@ inline bool become_real_time() {
   priority.sched_priority = sched_get_priority_min(SCHED_FIFO);
   return pthread_setschedparam(pthread_self(), SCHED_FIFO, &priority) == 0;
 }
+
+#else
+
+inline bool pin_to_current_cpu() { return false; }
+inline bool become_real_time() { return false; }
+
+#endif
 
 }  // namespace txsync_test
