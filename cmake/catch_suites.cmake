@@ -38,6 +38,9 @@ function(txsync_add_suite folder)
   target_link_libraries(${target} PRIVATE ${catch_main} ${ARGN})
   target_include_directories(${target} PRIVATE "${PROJECT_SOURCE_DIR}/tests")
   target_compile_definitions(${target} PRIVATE TXSYNC_CATCH_VERSION=${Catch2_VERSION_MAJOR})
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "Clang" AND CMAKE_CXX_COMPILER_VERSION VERSION_GREATER_EQUAL 22)
+    target_compile_options(${target} PRIVATE -Wno-c2y-extensions)  # Catch2's macros use __COUNTER__
+  endif()
 
   # Listing the cases means running the executable.
   if(CMAKE_CROSSCOMPILING AND NOT CMAKE_CROSSCOMPILING_EMULATOR)

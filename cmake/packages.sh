@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Source this file to get require_packages.
+# Source this file to get require_packages and its relatives.
 
 # require_packages DEBIAN_PACKAGE...
 #
@@ -35,4 +35,24 @@ require_packages() {
     echo "The installation failed. As root, run: apt-get install ${missing[*]}" >&2
     return 1
   fi
+}
+
+# For a caller that has to search the lists before it can name a package.
+refresh_package_lists() {
+  local apt=(apt-get -qq -o DPkg::Lock::Timeout=300)
+  ((EUID == 0)) || apt=(sudo "${apt[@]}")
+  "${apt[@]}" update >&2 || echo "Could not refresh every package list; trying anyway." >&2
+}
+
+# unpack_packages FOLDER DEBIAN_PACKAGE...
+#
+# Puts the packages' files under FOLDER, unless it exists. Installs nothing.
+unpack_packages() {
+  [[ ! -d $1 ]] || return 0
+  local archive
+  rm -rf "$1.partial"
+  mkdir -p "$1.partial"
+  (cd "$1.partial" && apt-get -qq download "${@:2}")
+  for archive in "$1.partial"/*.deb; do dpkg-deb --extract "$archive" "$1.partial"; done
+  mv "$1.partial" "$1"
 }

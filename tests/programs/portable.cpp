@@ -40,7 +40,7 @@ void check_wakes_find_their_sleeper() {
     });
   }
   for (std::size_t other = 1; other < words.size(); ++other) {
-    if (other % 1024 == 1) linger();
+    if (other % 128 == 1) linger();
     platform::futex_wake(&words[other]);
   }
   words[0] = 1;
