@@ -25,8 +25,9 @@ inline const status& landed(landing how) { return detail::land_unscoped(how != l
 // NOLINTBEGIN(readability-identifier-naming): the papers' names
 /// Begins a section of `lock`, or nests flatly in the open one, and gives the txsync::status, by a
 /// reference that is good until the transaction ends.
-#define cx_optimistic(lock) \
-  landed(static_cast<::txsync::metatm::landing>(setjmp(::txsync::detail::begin_optimistic(lock))))
+#define cx_optimistic(lock)                      \
+  landed(static_cast<::txsync::metatm::landing>( \
+      TXSYNC_DETAIL_SETJMP(::txsync::detail::begin_optimistic(lock))))
 
 /// cx_optimistic() on the implicit lock.
 #define xbegin() cx_optimistic(::txsync::metatm::implicit_lock())

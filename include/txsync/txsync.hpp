@@ -15,6 +15,7 @@
 #include <txsync/containers/map.hpp>
 #include <txsync/containers/queue.hpp>
 #include <txsync/cx_lock.hpp>
+#include <txsync/hold.hpp>
 #include <txsync/var.hpp>
 
 #ifdef __linux__

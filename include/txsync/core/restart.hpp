@@ -8,7 +8,7 @@ namespace txsync::detail {
 /// What a restart throws. It is no std::exception, so that ordinary handlers let it pass.
 struct TXSYNC_DETAIL_VISIBLE restart_signal {};
 
-[[noreturn]] inline void escape_by_jump(frame& section) { std::longjmp(*section.landing, 1); }
+[[noreturn]] inline void escape_by_jump(frame& section) { TXSYNC_DETAIL_LONGJMP(*section.landing); }
 
 template <bool Jumps>
 inline constexpr void (*way_out)(frame&) = escape_by_jump;

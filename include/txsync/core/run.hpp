@@ -72,7 +72,7 @@ template <class Work>
 [[gnu::noinline]] void with_landing(frame& section, const Work& work) {
   std::jmp_buf landing;
   section.landing = &landing;
-  if (setjmp(landing) == 0) work();
+  if (TXSYNC_DETAIL_SETJMP(landing) == 0) work();
 }
 
 /// Runs `body` in `section`, whose first attempt has begun, until it commits or throws. False if
