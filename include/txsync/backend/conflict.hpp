@@ -41,6 +41,7 @@ class conflict {
       }
     });
     for (nanos time = platform::now();; time = platform::spin_until(0)) {
+      events::stalled_until(self_, time);
       heed_summons(self_, where_);
       seat* rival = find_rival(blockers, [](seat&) { return true; });
       if (!rival && (blockers == kind::readers || writer_of(stripe_).load(relaxed) == 0)) {

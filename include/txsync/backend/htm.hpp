@@ -113,25 +113,31 @@ class htm_machine {
     for_each_stripe(self, wanted, [&](std::size_t stripe, atomic<std::uint8_t>& own_mark) {
       if (own_mark.load(relaxed) != mark::none) return true;
       if (!reserve_claim(self, mark::none, where)) return false;
-      return try_read_stripe(self, own_mark, stripe) ||
-             contest_stripe(self, wanted.place, stripe, false, wins, where);
+      if (try_read_stripe(self, own_mark, stripe)) return true;
+      events::contested(self, wanted, false, stripe, Shift, where);
+      return contest_stripe(self, wanted.place, stripe, false, wins, where);
     });
   }
 
   static void before_store(context& self, access wanted, source_site where) {
     seat& own = *self.speculating;
-    if ((own.presence.load(relaxed) & presence::stored) == 0) admit_stores(self, where);
+    if ((own.presence.load(relaxed) & presence::stored) == 0) {
+      events::asks_to_store(self);
+      admit_stores(self, where);
+      events::resumes(self);
+    }
     if (wanted.size == 0) return;
     for_each_stripe(self, wanted, [&](std::size_t stripe, atomic<std::uint8_t>& own_mark) {
       if (own_mark.load(relaxed) == mark::written) return true;
       if (!reserve_claim(self, own_mark.load(relaxed), where)) return false;
-      if (!try_write_stripe(self, own_mark, stripe) &&
-          !contest_stripe(self, wanted.place, stripe, true, wins, where)) {
-        return false;
+      if (!try_write_stripe(self, own_mark, stripe)) {
+        events::contested(self, wanted, true, stripe, Shift, where);
+        if (!contest_stripe(self, wanted.place, stripe, true, wins, where)) return false;
       }
-      return !find_reader(*self.outermost->lock, own, stripe, [](seat&) { return true; }) ||
-             conflict(self, wanted.place, stripe, true, wins, where)
-                 .outlast(conflict::kind::readers);
+      if (!find_reader(*self.outermost->lock, own, stripe, [](seat&) { return true; })) return true;
+      events::contested(self, wanted, true, stripe, Shift, where);
+      return conflict(self, wanted.place, stripe, true, wins, where)
+          .outlast(conflict::kind::readers);
     });
   }
 

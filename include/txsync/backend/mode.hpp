@@ -1,6 +1,7 @@
 #pragma once
 
 #include <txsync/core/drain.hpp>
+#include <txsync/core/events.hpp>
 
 namespace txsync {
 
@@ -17,6 +18,7 @@ constexpr lock_mode mode_in(std::uint64_t value) noexcept {
 /// For an owner that is alone in the lock. Nobody is between modes: a section checks the mode
 /// after it has sat down, and whoever takes the lock alone is right in every mode.
 inline void set_mode(lock_word& lock, lock_mode mode, bool measured) noexcept {
+  events::sets_mode(lock, static_cast<unsigned>(mode));
   rewrite_word(lock, word::mode | word::measured | word::storing,
                static_cast<std::uint64_t>(mode) | (measured ? word::measured : 0));
 }

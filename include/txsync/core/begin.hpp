@@ -29,6 +29,7 @@ namespace txsync::detail {
 /// The fast way to begin as the owner of the lock, whose word was `seen`.
 [[gnu::always_inline]] inline bool try_begin_as_owner(frame& section, std::uint64_t seen) noexcept {
   context& self = *section.owner;
+  events::claims(section);
   if (self.gate != 0 || !take_if_unchanged(*section.lock, seen, self.tag, *section.policy)) {
     return false;
   }
@@ -185,6 +186,7 @@ inline void enter_inner(frame& section, source_site where) {
   if (find_footing(self, *section.lock, section.stance)) return;
   section.stance = footing_in(self, *section.lock);
   if (section.stance == footing::own) {
+    events::begins_slowly(section);
     take_inner_lock(self, *section.lock, *section.policy, where);
   } else {
     self.extras.in_place = true;
@@ -225,6 +227,7 @@ inline bool follow_habits(context& self, frame& section, source_site where) noex
   section.stance = footing_in(self, *section.lock);
   const bool in_place = section.stance != footing::own;
   const bool collides = follow_habits(self, section, where);
+  events::begins_slowly(section);
   if (!in_place && !(collides && take_lock_politely(section))) {
     enter_outermost(section, section.has_past && section.past().take_lock);
   }

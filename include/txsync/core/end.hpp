@@ -23,6 +23,7 @@ namespace txsync::detail {
     self.owns_lock = false;
     free_word(*section.lock);
   }
+  events::committed(section);
   return true;
 }
 
@@ -169,6 +170,7 @@ inline void abandon(frame& section, source_site where) {
                  {status_of(section).attempt, restart_reason::exception, 0, where});
     close_undone(section);
   }
+  events::abandoned(section);
   if (section.parent) return;
   section.owner->late_failure = 0;
   static_cast<void>(section.owner->actions.run_due());
@@ -212,6 +214,7 @@ inline void validate(frame& section, source_site where) {
     self.gate &= ~gate::profiled;
   }
   close_committed(section);
+  events::committed(section);
   if (section.parent) return;
   if (section.irrevocable && section.purpose != role::exclusive) {
     self.seen.became_exclusive(where);

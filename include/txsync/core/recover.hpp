@@ -198,6 +198,7 @@ inline void restart_outermost(frame& section, const restart_request& request, so
   status& last = section.past().last;
   last = {last.attempt, request.reason, request.code, request.where};
   undo_section(section, request.condition ? request.kept : section.marks(), last);
+  events::undone(section, request);
   if (request.target != &section) {
     close_undone(section);
     leave_body(self);
@@ -208,6 +209,7 @@ inline void restart_outermost(frame& section, const restart_request& request, so
   section.flat_depth = 0;
   if (section.parent) {
     restart_inner(section, request);
+    events::began_again(section);
     if (request.reason != restart_reason::retry) return true;
     close_undone(section);
     return false;
@@ -223,6 +225,7 @@ inline void restart_outermost(frame& section, const restart_request& request, so
   }
   section.irrevocable = false;
   section.purpose == role::exclusive ? begin_exclusive(section, where) : begin(section, where);
+  events::began_again(section);
   return true;
 }
 

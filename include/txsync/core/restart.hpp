@@ -1,6 +1,7 @@
 // Deciding that a section must run again, and leaving its body.
 #pragma once
 
+#include <txsync/core/events.hpp>
 #include <txsync/core/pushed.hpp>
 
 namespace txsync::detail {

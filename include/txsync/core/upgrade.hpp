@@ -9,7 +9,11 @@ namespace txsync::detail {
 [[gnu::noinline]] inline bool wait_to_upgrade(context& self) noexcept {
   const frame& outermost = *self.outermost;
   const revocable_wait wait(self, *outermost.lock);
-  return wait_until_alone(*outermost.lock, *outermost.policy, self.speculating, wait.limit());
+  events::pauses(self);
+  const bool alone =
+      wait_until_alone(*outermost.lock, *outermost.policy, self.speculating, wait.limit());
+  events::resumes(self);
+  return alone;
 }
 
 /// Takes the outermost lock in the middle of an attempt. What it has loaded stays valid, since it
