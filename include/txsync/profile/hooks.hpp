@@ -3,7 +3,11 @@
 
 #include <string_view>
 
-#include <txsync/core/frame.hpp>
+#include <txsync/core/events.hpp>
+
+#if TXSYNC_DETAIL_PROFILES
+#include <txsync/profile/listener.hpp>
+#else
 
 namespace txsync::detail::profile {
 
@@ -26,4 +30,19 @@ template <class Enter>
 [[gnu::always_inline]] inline void accessed(frame& /*section*/, access /*place*/, bool /*stores*/,
                                             source_site /*where*/) noexcept {}
 
+inline bool write_now(std::string_view /*outputs*/) { return false; }
+
 }  // namespace txsync::detail::profile
+#endif
+
+namespace txsync {
+
+/// Writes what the profiler has counted so far to `outputs`, which is read as the variable
+/// TXSYNC_PROFILE_OUTPUT is, and defaults to it. Returns whether every output was written; what
+/// fails goes to stderr instead. Without TXSYNC_PROFILE it does nothing and returns false.
+/// Blocks on I/O, and may throw std::bad_alloc. Call it outside sections.
+inline bool write_profile(std::string_view outputs = {}) {
+  return detail::profile::write_now(outputs);
+}
+
+}  // namespace txsync
