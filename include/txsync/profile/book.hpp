@@ -138,7 +138,9 @@ struct book {
     const lock_word* lock;
     const char* file;
     std::uint32_t line;
+    way_in way;
     site_record* record;
+    const atomic<std::uintptr_t>* address;  // in the record of the lock
   };
 
   book* next;        // of all books; set before it is published
@@ -187,7 +189,15 @@ struct TXSYNC_DETAIL_VISIBLE shelf {
   atomic<book*> by_seat[most_books] = {};  // who last traced from each seat
 };
 
+/// An outermost call that is no sample, for as long as nothing happens to it.
+struct plain_call {
+  const frame* section = nullptr;
+  site_record* record = nullptr;
+  unsigned mode = 0;
+};
+
 struct TXSYNC_DETAIL_VISIBLE thread_profile {
+  plain_call plain;
   book* own = nullptr;
   const context* traced = nullptr;  // whose accesses go into the trace
   bool muted = false;               // it is opening its book, or could not, or writes a report
@@ -229,57 +239,9 @@ inline void close_book(void* /*unused*/) noexcept {
 }
 
 /// Null if the thread is not being profiled.
-[[gnu::always_inline]] inline book* own_book() noexcept {
+inline book* own_book() noexcept {
   book* own = this_thread().own;
   return own ? own : open_book();
-}
-
-/// Null if the book is full. The last quarter is kept for lines whose locks are lumped together.
-inline site_record* find_record(book& own, lock_record& lock, source_site where,
-                                way_in way) noexcept {
-  const char* file = where.line() == 0 ? nullptr : where.file_name();
-  std::size_t slot = platform::scatter(address_of(file) + where.line(), &lock, book::index_bits);
-  for (; own.index[slot]; slot = (slot + 1) % std::size(own.index)) {
-    site_record& each = *own.index[slot];
-    if (each.lock == &lock && each.file_key == file && each.site.line == where.line() &&
-        each.way == way) {
-      return &each;
-    }
-  }
-  const std::uint32_t used = own.records_used.load(relaxed);
-  if (used >= book::most_records / 4 * 3 && &lock != &locks().others()) {
-    return find_record(own, locks().others(), where, way);
-  }
-  if (used == book::most_records) return nullptr;
-  site_record& made = *(own.index[slot] = &own.records[used]);
-  made.lock = &lock;
-  made.file_key = file;
-  made.site = locks().keep(where);
-  made.way = way;
-  own.records_used.store(used + 1, release);  // pairs with take_snapshot()
-  return &made;
-}
-
-[[gnu::noinline]] inline site_record* make_shortcut(book& own, book::shortcut& shortcut,
-                                                    const lock_word& lock, source_site where,
-                                                    way_in way) noexcept {
-  site_record* record = find_record(own, locks().record_for(lock, where), where, way);
-  if (!record) return own.dropped_calls.add(), nullptr;
-  shortcut = {&lock, where.file_name(), where.line(), record};
-  return record;
-}
-
-[[gnu::always_inline]] inline site_record* record_of(book& own, const lock_word& lock,
-                                                     source_site where, way_in way) noexcept {
-  const std::uintptr_t key = where.line() * std::uintptr_t{4} + static_cast<unsigned>(way);
-  book::shortcut& known = own.shortcuts[platform::scatter(key, &lock, book::shortcut_bits)];
-  // A lock's destruction happens before the use of the next one at its address, so relaxed will do.
-  if (known.lock == &lock && known.line == where.line() && known.file == where.file_name() &&
-      known.record->way == way && known.record->lock->address.load(relaxed) == address_of(&lock))
-      [[likely]] {
-    return known.record;
-  }
-  return make_shortcut(own, known, lock, where, way);
 }
 
 }  // namespace txsync::detail::profile

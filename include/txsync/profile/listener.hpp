@@ -32,10 +32,16 @@ template <class Enter>
 }
 
 [[gnu::always_inline]] inline void entering(frame& section, source_site where) noexcept {
-  open_section(section, where);
+  if (!try_open_plainly(section, where)) [[unlikely]] {
+    open_section(section, where);
+  }
 }
 [[gnu::always_inline]] inline void entered(frame& section, source_site /*where*/) noexcept {
-  begin_attempt(section);
+  plain_call& plain = this_thread().plain;
+  if (plain.section != &section) [[unlikely]] {
+    return begin_attempt(section);
+  }
+  plain.mode = mode_of(*section.owner);
 }
 
 [[gnu::always_inline]] inline void accessed(frame& section, access place, bool stores,
@@ -51,7 +57,7 @@ inline bool write_now(std::string_view outputs) { return write_outputs(outputs, 
 
 namespace txsync::detail::events {
 
-inline void claims(frame& section) noexcept {
+[[gnu::always_inline]] inline void claims(frame& section) noexcept {
   if (profile::has_company(*section.lock)) [[unlikely]] {
     profile::start_wait(profile::call_of(section), false);
   }
@@ -75,6 +81,7 @@ inline void asks_to_store(context& self) noexcept {
 }
 
 inline void resumes(context& self) noexcept {
+  if (profile::this_thread().plain.section == self.top) return;  // so it has not paused
   profile::open_call* call = profile::call_around(self.top);
   if (call && call->wait_start != 0) profile::end_wait(*call, platform::now());
 }
@@ -89,7 +96,16 @@ inline void undone(frame& section, const restart_request& request) noexcept {
   profile::note_restart(section, request);
 }
 inline void began_again(frame& section) noexcept { profile::begin_attempt(section); }
-inline void committed(frame& section) noexcept { profile::note_commit(section); }
+
+[[gnu::always_inline]] inline void committed(frame& section) noexcept {
+  profile::plain_call& plain = profile::this_thread().plain;
+  if (plain.section != &section) [[unlikely]] {
+    return profile::note_commit(section);
+  }
+  plain.section = nullptr;
+  plain.record->stats[profile::stat::commits + plain.mode].add();
+}
+
 inline void abandoned(frame& section) noexcept { profile::note_exception(section); }
 
 inline void sets_mode(const lock_word& lock, unsigned mode) noexcept {

@@ -99,7 +99,7 @@ inline bool write_output(const output& target, const snapshot& run) {
 /// While it lives the thread's own lock calls, which are those of its allocator, are not counted.
 class unobserved {
  public:
-  unobserved() noexcept : before_(std::exchange(this_thread(), {.muted = true})) {}
+  unobserved() noexcept : before_(std::exchange(this_thread(), {})) { this_thread().muted = true; }
   unobserved(const unobserved&) = delete;
   unobserved& operator=(const unobserved&) = delete;
   ~unobserved() { this_thread() = before_; }

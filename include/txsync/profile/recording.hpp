@@ -6,13 +6,14 @@
 #pragma once
 
 #include <txsync/backend/mode.hpp>
+#include <txsync/profile/lookup.hpp>
 #include <txsync/profile/sharing.hpp>
 
 namespace txsync::detail::profile {
 
 inline constexpr std::uint32_t first_samples = 64;
-inline constexpr nanos sample_interval = 32'000;
-inline constexpr nanos longest_stride = 256;
+inline constexpr nanos sample_interval = 128'000;
+inline constexpr nanos longest_stride = 1024;
 /// Taking a lock that looked free counts as a wait from this length on.
 inline constexpr nanos shortest_wait = 2'000;
 
@@ -53,42 +54,7 @@ inline void note_wait(book& own, site_record& record, nanos start, nanos end) no
   if (end - start >= shortest_wait) log_span(own, record, moment::wait, start, end);
 }
 
-// Sections
-
-inline constexpr std::size_t call_probes = 16;
-
-[[gnu::noinline]] inline open_call* search_calls(book& own, const frame& section,
-                                                 const frame* wanted) noexcept {
-  const std::size_t home = platform::scatter(0, &section, book::call_bits);
-  for (std::size_t probe = 0; probe < call_probes; ++probe) {
-    open_call& each = own.calls[(home + probe) % std::size(own.calls)];
-    // A call whose beginning threw has left its slot behind.
-    if (each.section == wanted || each.section == &section) return &each;
-  }
-  return nullptr;
-}
-
-/// The slot of `section`, or else one that has `wanted`, or null.
-[[gnu::always_inline]] inline open_call* find_call(book& own, const frame& section,
-                                                   const frame* wanted) noexcept {
-  open_call& home = own.calls[platform::scatter(0, &section, book::call_bits)];
-  return home.section == wanted ? &home : search_calls(own, section, wanted);
-}
-
-/// Null for a branch, an open child and an xbegin(), which have no record.
-[[gnu::always_inline]] inline open_call* call_of(const frame& section) noexcept {
-  book* own = this_thread().own;
-  return own ? find_call(*own, section, &section) : nullptr;
-}
-
-inline open_call* call_around(const frame* section) noexcept {
-  for (; section; section = section->parent) {
-    if (open_call* call = call_of(*section)) return call;
-  }
-  return nullptr;
-}
-
-[[gnu::noinline]] inline void plan_details(book& own, open_call& call) noexcept {
+inline void plan_details(book& own, open_call& call) noexcept {
   site_record& record = *call.record;
   if (record.until_sample == 0) {
     const bool both = record.samples < first_samples || record.mean_stride == 0;
@@ -112,18 +78,40 @@ inline open_call* call_around(const frame* section) noexcept {
 [[gnu::noinline]] inline void open_section(const frame& section, source_site where) noexcept {
   book* own = own_book();
   if (!own) return;
+  spill_plain_call(*own);
   site_record* record = record_of(*own, *section.lock, where, way_in::section);
-  if (!record) return;
-  open_call* call = find_call(*own, section, nullptr);
-  if (!call) return own->dropped_calls.add();
-  *call = {};
-  call->section = &section;
-  call->record = record;
-  if (record->until_sample == 0 || (own->calls_to_time | own->calls_to_trace.load(relaxed)) != 0)
-      [[unlikely]] {
-    return plan_details(*own, *call);
+  if (open_call* call = record ? add_call(*own, &section, record) : nullptr) {
+    plan_details(*own, *call);
   }
-  --record->until_sample;
+}
+
+/// The fast way to open a call. False, with nothing done, if it is not a plain one.
+[[gnu::always_inline]] inline bool try_open_plainly(const frame& section,
+                                                    source_site where) noexcept {
+  thread_profile& thread = this_thread();
+  if (!thread.own) [[unlikely]] {
+    return false;
+  }
+  book& own = *thread.own;
+  const book::shortcut& known = shortcut_for(own, *section.lock, where, way_in::section);
+  // One test for all of these, since branches are most of what a plain call costs.
+  const std::uintptr_t unusual = address_of(thread.plain.section) | address_of(thread.traced) |
+                                 address_of(section.owner->top) | own.calls_to_time |
+                                 own.calls_to_trace.load(relaxed);
+  if (unusual != 0 || !leads_to(known, *section.lock, where, way_in::section) ||
+      known.record->until_sample == 0) [[unlikely]] {
+    return false;
+  }
+  --known.record->until_sample;
+  thread.plain.section = &section;
+  thread.plain.record = known.record;
+  return true;
+}
+
+/// How the attempt runs in its outermost lock.
+[[gnu::always_inline]] inline unsigned char mode_of(const context& self) noexcept {
+  static_assert(lock_mode::mutex == lock_mode{0} && lock_mode::htm == lock_mode{2});
+  return self.speculating ? static_cast<unsigned char>(1 + self.mode->stores_side_by_side) : 0;
 }
 
 inline void start_wait(open_call* call, bool certain) noexcept {
@@ -145,7 +133,7 @@ inline void end_wait(open_call& call, nanos time) noexcept {
   }
 }
 
-[[gnu::noinline]] inline void begin_in_detail(open_call& call, const frame& section) noexcept {
+inline void begin_in_detail(open_call& call, const frame& section) noexcept {
   book& own = *this_thread().own;
   const context& self = *section.owner;
   if (call.wait_start != 0) end_wait(call, platform::now());
@@ -166,10 +154,7 @@ inline void end_wait(open_call& call, nanos time) noexcept {
   open_call* call = call_of(section);
   if (!call) return;
   const context& self = *section.owner;
-  const bool speculates = self.speculating && self.outermost->lock == section.lock;
-  call->mode = static_cast<unsigned char>(!speculates                      ? lock_mode::mutex
-                                          : self.mode->stores_side_by_side ? lock_mode::htm
-                                                                           : lock_mode::tml);
+  call->mode = self.outermost->lock == section.lock ? mode_of(self) : 0;
   if (call->timed || call->traced || call->wait_start != 0 || this_thread().traced) [[unlikely]] {
     begin_in_detail(*call, section);
   }
@@ -187,8 +172,7 @@ inline void note_sizes(book& own, const open_call& call) noexcept {
   record.stats[stat::most_written].raise_to(written);
 }
 
-[[gnu::noinline]] inline void commit_in_detail(const open_call& call,
-                                               const frame& section) noexcept {
+inline void commit_in_detail(const open_call& call, const frame& section) noexcept {
   book& own = *this_thread().own;
   site_record& record = *call.record;
   if (call.start != 0) {
