@@ -77,7 +77,7 @@ bool run(const char* name, long entries) {
 }  // namespace
 
 int main(int count, char** arguments) {
-  const long entries = count > 1 ? std::strtol(arguments[1], nullptr, 10) : 100'000;
+  const long entries = count > 1 ? std::strtol(arguments[1], nullptr, 10) : 200'000;
   const bool right = run<packed_count>("packed", entries) && run<padded_count>("padded", entries);
   return right ? EXIT_SUCCESS : EXIT_FAILURE;
 }

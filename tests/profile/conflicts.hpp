@@ -102,9 +102,17 @@ inline void advises_only_on_evidence() {
   held.lines.push_back({{"a.cpp", 1}, std::exchange(held.shared, {})});
   expect(advice_on(held) == "waiting ", "or to the longest section");
 
-  profile::lock_summary array;
   profile::hot_block block;
   block.size = 64;
+  block.conflicts = block.other_bytes.count = 4;
+  profile::lock_summary adaptive;
+  adaptive.blocks = {block};
+  adaptive.sections.stats[stat::commits] = 100'000;
+  expect(advice_on(adaptive).empty(), "four conflicts are too few");
+  adaptive.switches = 2;
+  expect(advice_on(adaptive) == "false_sharing ", "unless they drove the lock out of htm");
+
+  profile::lock_summary array;
   block.conflicts = block.other_bytes.count = 2;
   array.blocks.assign(50, block);
   expect(advice_on(array) == "scattered_false_sharing ", "many lukewarm blocks add up");

@@ -183,6 +183,7 @@ void survives_many_locks() {
   use(newcomer);
   expect(summary_of("newcomer").sections.commits() == 1, "a name still finds a record");
   const std::string text = profile::text_report(profile::take_snapshot(false));
+  expect(has(text, "calls count for \"other locks\""), "the report says what was lumped together");
   expect(has(text, "1 names were cut short"), "the report says what was dropped");
   expect(std::count(text.begin(), text.end(), '\n') < 300, "and stays short");
 }

@@ -113,9 +113,9 @@ class htm_machine {
     for_each_stripe(self, wanted, [&](std::size_t stripe, atomic<std::uint8_t>& own_mark) {
       if (own_mark.load(relaxed) != mark::none) return true;
       if (!reserve_claim(self, mark::none, where)) return false;
-      if (try_read_stripe(self, own_mark, stripe)) return true;
-      events::contested(self, wanted, false, stripe, Shift, where);
-      return contest_stripe(self, wanted.place, stripe, false, wins, where);
+      return try_read_stripe(self, own_mark, stripe) ||
+             (events::contested(self, wanted, false, stripe, Shift, where),
+              contest_stripe(self, wanted.place, stripe, false, wins, where));
     });
   }
 
@@ -130,14 +130,15 @@ class htm_machine {
     for_each_stripe(self, wanted, [&](std::size_t stripe, atomic<std::uint8_t>& own_mark) {
       if (own_mark.load(relaxed) == mark::written) return true;
       if (!reserve_claim(self, own_mark.load(relaxed), where)) return false;
-      if (!try_write_stripe(self, own_mark, stripe)) {
-        events::contested(self, wanted, true, stripe, Shift, where);
-        if (!contest_stripe(self, wanted.place, stripe, true, wins, where)) return false;
+      if (!try_write_stripe(self, own_mark, stripe) &&
+          (events::contested(self, wanted, true, stripe, Shift, where),
+           !contest_stripe(self, wanted.place, stripe, true, wins, where))) {
+        return false;
       }
-      if (!find_reader(*self.outermost->lock, own, stripe, [](seat&) { return true; })) return true;
-      events::contested(self, wanted, true, stripe, Shift, where);
-      return conflict(self, wanted.place, stripe, true, wins, where)
-          .outlast(conflict::kind::readers);
+      return !find_reader(*self.outermost->lock, own, stripe, [](seat&) { return true; }) ||
+             (events::contested(self, wanted, true, stripe, Shift, where),
+              conflict(self, wanted.place, stripe, true, wins, where)
+                  .outlast(conflict::kind::readers));
     });
   }
 

@@ -40,8 +40,14 @@ class adviser {
                               lock_.sections[stat::conflicts]);
   }
 
+  /// A lock that has given up on htm did so after a few conflicts, and will show no more.
+  [[nodiscard]] std::uint64_t least() const {
+    const bool gave_up = lock_.switches != 0 && 10 * htm_attempts() < lock_.sections.commits();
+    return gave_up ? 4 : enough;
+  }
+
   [[nodiscard]] bool matters(std::uint64_t conflicts) const {
-    return conflicts >= enough && conflicts * 100 >= htm_attempts();
+    return conflicts >= least() && conflicts * 100 >= htm_attempts();
   }
 
   [[nodiscard]] std::string evidence(std::uint64_t conflicts) const {
@@ -54,7 +60,7 @@ class adviser {
     for (std::size_t index = 0; index < std::min(most, lock_.blocks.size()); ++index) {
       const hot_block& block = lock_.blocks[index];
       const std::uint64_t judged = block.same_bytes.count + block.other_bytes.count;
-      if (!matters(block.conflicts) || 2 * judged < enough) continue;
+      if (!matters(block.conflicts) || 2 * judged < least()) continue;
       if (5 * block.other_bytes.count >= 4 * judged) {
         const touch* sides = block.other_bytes.sides;
         const std::string size = std::to_string(block.size);

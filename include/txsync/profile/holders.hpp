@@ -71,6 +71,12 @@ inline void note_mode(const lock_word& lock, unsigned mode) noexcept {
   record->mode_since.set(amount(time));
   record->mode.set(mode);
   record->switches.add();
+  if (static_cast<lock_mode>(mode) == lock_mode::htm) {
+    // A trial of htm that goes badly ends after a few conflicts, so even the first must be judged.
+    for (book* each = books().first.load(acquire); each; each = each->next) {
+      each->calls_to_trace.store(calls_to_trace, relaxed);
+    }
+  }
   if (book* own = this_thread().own) {
     own->log(
         {time, 0, record, nullptr, task_name(), moment::mode, static_cast<unsigned char>(mode)});

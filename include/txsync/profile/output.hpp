@@ -140,11 +140,14 @@ inline void write_at_exit() noexcept {
 inline void start_afresh() noexcept {
   const nanos time = platform::now();
   books().start.store(time, relaxed);
+  // A mutex's holder may not have come along. Taking the mutexes before the fork instead would
+  // deadlock with a fork handler of the program's own that uses a lock.
+  new (&locks().mutex) list_mutex;
   for (book* each = books().first.load(relaxed); each; each = each->next) {
     for (std::uint32_t index = 0; index < each->records_used.load(relaxed); ++index) {
       for (tally& count : each->records[index].stats) count.set(0);
     }
-    new (&each->blocks_mutex) list_mutex;  // its holder may not have come along
+    new (&each->blocks_mutex) list_mutex;
     for (hot_block& block : each->blocks) {
       if (block.lock) block = {};
     }
@@ -160,7 +163,6 @@ inline void start_afresh() noexcept {
     record.mode_since.set(static_cast<std::uint64_t>(time));
     for (tally& span : record.time_in) span.set(0);
   }
-  locks().mutex.unlock();
 }
 
 /// Once a process, however many shared libraries call it.
@@ -170,7 +172,7 @@ inline bool install() noexcept {
   if (!first.compare_exchange_strong(nobody, process_id(), relaxed)) return true;
   books().start.store(platform::now(), relaxed);
 #ifndef _WIN32
-  pthread_atfork([] { locks().mutex.lock(); }, [] { locks().mutex.unlock(); }, start_afresh);
+  pthread_atfork(nullptr, nullptr, start_afresh);
 #endif
   return std::atexit(write_at_exit) == 0;
 }

@@ -9,6 +9,9 @@
 
 namespace txsync::detail::profile {
 
+/// After a conflict. More than the turns that a section which keeps colliding then takes alone.
+inline constexpr std::uint32_t calls_to_trace = 64;
+
 inline atomic<book*>& book_at(const seat& place) noexcept {
   return books().by_seat[place.number % shelf::most_books];
 }
@@ -107,7 +110,6 @@ inline verdict compare_with(const access_trace& trace, const touch& own, std::ui
 inline verdict judge_conflict(book& own, const context& self, const touch& wanted,
                               std::size_t stripe, std::uintptr_t block,
                               std::size_t block_size) noexcept {
-  constexpr std::uint32_t calls_to_trace = 16;
   own.calls_to_trace.store(calls_to_trace, relaxed);
   const lock_word& lock = *self.outermost->lock;
   verdict found;

@@ -235,14 +235,18 @@ inline snapshot take_snapshot(bool with_events) {
     const list_guard guard(locks().mutex);
     return locks().size();
   }();
+  std::uint64_t lumped = 0;
   for (std::size_t number = 0; number <= count; ++number) {
     lock_summary lock =
         describe_lock(number == 0 ? locks().others() : locks().at(number - 1), number, time);
-    if (sums.fill(lock)) made.locks.push_back(std::move(lock));
+    if (!sums.fill(lock)) continue;
+    if (number == 0) lumped = lock.all.commits();
+    made.locks.push_back(std::move(lock));
   }
   std::sort(made.locks.begin(), made.locks.end(),
             [](const auto& left, const auto& right) { return left.all.outranks(right.all); });
   made.dropped = count_dropped();
+  made.dropped.push_back({"lumped_calls", "calls count for \"other locks\"", lumped});
   return made;
 }
 
