@@ -63,11 +63,13 @@ class adviser {
       if (!matters(block.conflicts) || 2 * judged < least()) continue;
       if (5 * block.other_bytes.count >= 4 * judged) {
         const touch* sides = block.other_bytes.sides;
-        const std::string size = std::to_string(block.size);
+        const std::string shared = block.size == cache_line
+                                       ? "a cache line"
+                                       : "a block of " + std::to_string(block.size) + " bytes";
         say("false_sharing",
-            touch_text(sides[0]) + " and " + touch_text(sides[1]) + " share " +
-                (block.size == cache_line ? "a cache line" : "a block of " + size + " bytes") +
-                ": pad them, with alignas(" + size + "). " + evidence(block.conflicts) + '.');
+            (touch_text(sides[0]) + " and " + touch_text(sides[1]) + " share ").append(shared) +
+                ": pad them, with alignas(" + std::to_string(block.size) + "). " +
+                evidence(block.conflicts) + '.');
       } else if (2 * block.same_bytes.count >= judged) {
         const touch* sides = block.same_bytes.sides;
         say("true_sharing", "Sections collide on the same bytes, " +
