@@ -135,10 +135,13 @@ class htm_machine {
            !contest_stripe(self, wanted.place, stripe, true, wins, where))) {
         return false;
       }
-      return !find_reader(*self.outermost->lock, own, stripe, [](seat&) { return true; }) ||
-             (events::contested(self, wanted, true, stripe, Shift, where),
-              conflict(self, wanted.place, stripe, true, wins, where)
-                  .outlast(conflict::kind::readers));
+      const auto in_the_way = [&](seat&) {
+        events::contested(self, wanted, true, stripe, Shift, where);
+        return true;
+      };
+      return !find_reader(*self.outermost->lock, own, stripe, in_the_way) ||
+             conflict(self, wanted.place, stripe, true, wins, where)
+                 .outlast(conflict::kind::readers);
     });
   }
 
