@@ -272,7 +272,7 @@ class TXSYNC_DETAIL_BUILD_TAG basic_transaction {
     TXSYNC_DETAIL_CHECK(before_access(stamp_, detail::access_to(place), where));
     checks_.before_store(where, detail::access_to(place));
     detail::profile::accessed(section(), detail::access_to(place), true, where);
-    detail::platform::note_store(section().lock, std::addressof(place), sizeof(T), where);
+    detail::platform::note_store(section().lock, __builtin_addressof(place), sizeof(T), where);
   }
 
   template <class... T>
@@ -280,7 +280,8 @@ class TXSYNC_DETAIL_BUILD_TAG basic_transaction {
     TXSYNC_DETAIL_CHECK(before_accesses(stamp_, where, detail::access_to(places)...));
     checks_.before_loads(where, detail::access_to(places)...);
     (detail::profile::accessed(section(), detail::access_to(places), false, where), ...);
-    (detail::platform::note_load(section().lock, std::addressof(places), sizeof(T), where), ...);
+    (detail::platform::note_load(section().lock, __builtin_addressof(places), sizeof(T), where),
+     ...);
   }
 
   typename detail::engine_of<Backend>::barrier_type checks_;

@@ -102,7 +102,7 @@ class conflict {
     const std::int64_t own_priority = own_.priority.load(relaxed);
     const std::int64_t rival_priority = rival.priority.load(relaxed);
     if (own_priority != rival_priority &&
-        std::max(own_priority, rival_priority) == seat::always_wins) {
+        greater(own_priority, rival_priority) == seat::always_wins) {
       return own_priority > rival_priority;
     }
     const nanos own_birth = own_.birth.load(relaxed);

@@ -18,7 +18,13 @@
 namespace txsync::detail {
 
 struct TXSYNC_DETAIL_VISIBLE writer_table {
-  alignas(cache_line) atomic<std::uint16_t> writers[std::size_t{1} << platform::stripe_bits];
+  // In rows, because Clang evaluates each element of a flat array in every file that includes this.
+  static constexpr std::size_t size = std::size_t{1} << platform::stripe_bits;
+  static constexpr std::size_t row_size = lesser<std::size_t>(size, 1024);
+  struct row {
+    atomic<std::uint16_t> writers[row_size];
+  };
+  alignas(cache_line) row rows[size / row_size];
 
   inline void after_fork() noexcept;
 };
@@ -26,7 +32,9 @@ struct TXSYNC_DETAIL_VISIBLE writer_table {
 static_assert(platform::stripe_bits <= 16, "a claim keeps its stripe in 16 bits");
 
 inline atomic<std::uint16_t>& writer_of(std::size_t stripe) noexcept {
-  return platform::process_state<writer_table>().writers[stripe];
+  return platform::process_state<writer_table>()
+      .rows[stripe / writer_table::row_size]
+      .writers[stripe % writer_table::row_size];
 }
 
 /// A seat's name in the table of writers. If two share one, a waiter merely asks the wrong one.
@@ -37,7 +45,8 @@ inline std::uint16_t writer_name(const seat& own) noexcept {
 /// Frees the stripes of the threads that the child has lost.
 inline void writer_table::after_fork() noexcept {
   if (!seats().find(all_lanes, [](seat& each) { return each.table.load(relaxed); })) return;
-  for (atomic<std::uint16_t>& writer : writers) {
+  for (std::size_t stripe = 0; stripe < size; ++stripe) {
+    atomic<std::uint16_t>& writer = rows[stripe / row_size].writers[stripe % row_size];
     const std::uint16_t name = writer.load(relaxed);
     if (name != 0 && !any_own_seat([&](seat& own) { return writer_name(own) == name; })) {
       writer.store(0, relaxed);

@@ -1,8 +1,6 @@
 // What threads report of a contended lock, and its sum over a stretch of time.
 #pragma once
 
-#include <algorithm>
-
 #include <txsync/platform/config.hpp>
 
 namespace txsync::detail {
@@ -29,12 +27,12 @@ class time_window {
                                               : static_cast<double>(done.time - start_) /
                                                     static_cast<double>(done.time - done.since);
     sections_ += share * static_cast<double>(done.sections);
-    waited_ += std::min(done.waited, done.time - start_);
+    waited_ += lesser(done.waited, done.time - start_);
     crowded_ =
         crowded_ || done.met_others || done.waited > 0 || (thread_ != 0 && thread_ != done.thread);
     if (thread_ != done.thread) ++changes_of_thread_;
     thread_ = done.thread;
-    end_ = std::max(end_, done.time);
+    end_ = greater(end_, done.time);
   }
 
   [[nodiscard]] nanos end() const noexcept { return end_; }

@@ -112,7 +112,7 @@ class measuring_tuner : public tuner_policy {
     const nanos done = own.stride + 1;
     own.sections += static_cast<std::uint64_t>(done);
     const nanos fitting = done * look_interval / (time - std::exchange(own.last_look, time) + 1);
-    own.until_look = own.stride = static_cast<std::uint32_t>(std::min(fitting, longest_stride));
+    own.until_look = own.stride = static_cast<std::uint32_t>(lesser(fitting, longest_stride));
     if (time - own.since < own.interval) return;
     // Holders never report, and a thread in a long section, or waiting for a CPU, seldom does.
     const bool met_others = word::held(target.lock.word.load(relaxed)) ||

@@ -8,7 +8,6 @@
 //             When the contention has gone, the lock goes back to watching.
 #pragma once
 
-#include <algorithm>
 #include <bit>
 #include <utility>
 
@@ -137,7 +136,7 @@ class tuning {
       const bool idle_mutex = mode_ == lock_mode::mutex && window_.calm();
       if (window_.rate() < to_beat_ * (idle_mutex ? 0.8 : margin)) challengers_ &= ~bit_of(mode_);
       scores_[index_of(mode_)] += window_.rate();
-      if (window_.rate() > landslide * std::max(to_beat_, usual_rate_)) last_round_ = round_;
+      if (window_.rate() > landslide * greater(to_beat_, usual_rate_)) last_round_ = round_;
     }
     last_trial_.add(window_);
     retaken_ = false;
@@ -192,7 +191,7 @@ class tuning {
   }
 
   void crown() noexcept {
-    period_ = challengers_ != 0 ? first_period : std::min(2 * period_, longest_period);
+    period_ = challengers_ != 0 ? first_period : lesser(2 * period_, longest_period);
     usual_rate_ = to_beat_;
     double best = 0;
     for (const lock_mode each : {lock_mode::mutex, lock_mode::tml, lock_mode::htm}) {

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <new>
+#include <type_traits>
 
 #include <txsync/platform/seam.hpp>
 
@@ -41,5 +42,31 @@ void delete_own(T* object) noexcept {
   const own_allocation scope;
   delete object;
 }
+
+/// Deletes an object or an array when it dies. <memory> takes too long to compile.
+template <class T>
+class owning {
+  using element = std::remove_extent_t<T>;
+
+ public:
+  explicit owning(element* object = nullptr) noexcept : object_(object) {}
+  owning(const owning&) = delete;
+  owning& operator=(const owning&) = delete;
+  ~owning() { reset(nullptr); }
+
+  [[nodiscard]] element* get() const noexcept { return object_; }
+
+  void reset(element* object) noexcept {
+    if constexpr (std::is_array_v<T>) {
+      delete[] object_;
+    } else {
+      delete object_;
+    }
+    object_ = object;
+  }
+
+ private:
+  element* object_;
+};
 
 }  // namespace txsync::detail

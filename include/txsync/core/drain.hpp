@@ -3,8 +3,6 @@
 // the arbitration policy's grace are evicted: they restart at their next access.
 #pragma once
 
-#include <algorithm>
-
 #include <txsync/core/queue.hpp>
 
 namespace txsync::detail {
@@ -76,7 +74,7 @@ inline void evict_sections(lock_word& lock, const rules& policy, occupants who) 
     if (time - start >= spin_limit) {
       wait_limit nap = limit;
       if (time - start < policy.grace)
-        nap.deadline = std::min(nap.deadline, after(start, policy.grace));
+        nap.deadline = lesser(nap.deadline, after(start, policy.grace));
       alarm(other->watchers, other, nap).sleep_unless([&] {
         return !who.include(other->presence.load(relaxed), lock);
       });

@@ -144,6 +144,10 @@ struct restart_request {
   const void* condition = nullptr;  // commit up to `kept`, and wait for this to be notified
   frame::log_marks kept{};
   bool forced = false;  // by a checked build: it looks like a conflict, but counts as no loss
+
+  [[nodiscard]] bool is_loss() const noexcept {
+    return reason == restart_reason::conflict && !forced;
+  }
 };
 
 }  // namespace txsync::detail

@@ -3,7 +3,6 @@
 // here.
 #pragma once
 
-#include <algorithm>
 #include <utility>
 
 #include <txsync/platform/seam.hpp>
@@ -41,7 +40,7 @@ class habits {
     // Sections that get through at their second or third try are not colliding without end.
     if (known.streak == 0 && losses_of_call < 3) return false;
     // From here on one more loss is enough, and earns twice the turns.
-    known.streak = static_cast<unsigned char>(std::clamp(2 * known.streak, 6, 48));
+    known.streak = static_cast<unsigned char>(lesser(greater(2 * known.streak, 6), 48));
     known.turns_alone = known.streak;
     return true;
   }

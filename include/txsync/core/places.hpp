@@ -3,7 +3,6 @@
 
 #include <array>
 #include <bit>
-#include <memory>
 
 #include <txsync/core/context.hpp>
 
@@ -11,7 +10,7 @@ namespace txsync::detail {
 
 template <class T>
 access access_to(const T& place) noexcept {
-  return {std::addressof(place), sizeof(T)};
+  return {__builtin_addressof(place), sizeof(T)};
 }
 
 template <class T>
@@ -33,7 +32,7 @@ template <class T>
 [[gnu::always_inline]] inline T copy_of(const T& place) {
   if constexpr (std::is_trivially_copyable_v<T>) {
     std::array<unsigned char, sizeof(T)> bytes;
-    std::memcpy(bytes.data(), static_cast<const void*>(std::addressof(place)), sizeof(T));
+    std::memcpy(bytes.data(), static_cast<const void*>(__builtin_addressof(place)), sizeof(T));
     return std::bit_cast<T>(bytes);
   } else {
     static_assert(std::is_copy_constructible_v<T>,
@@ -46,15 +45,15 @@ template <class T>
 template <class T>
 requires std::is_trivially_copyable_v<T>
 [[gnu::always_inline]] inline void overwrite(context& self, T& place, T& value) {
-  void* target = std::addressof(place);
+  void* target = __builtin_addressof(place);
   reserve(self, self.undo, undo_entries_for(sizeof(T)));
   log_bytes<sizeof(T)>(self.undo, target);
   if constexpr (std::is_scalar_v<T>) {
-    std::memcpy(target, std::addressof(value), sizeof(T));
+    std::memcpy(target, __builtin_addressof(value), sizeof(T));
   } else if constexpr (std::is_trivially_move_assignable_v<T>) {
     place = std::move(value);  // unlike memcpy, spares what a derived class keeps in the padding
   } else {
-    std::memcpy(target, static_cast<const void*>(std::addressof(value)), sizeof(T));
+    std::memcpy(target, static_cast<const void*>(__builtin_addressof(value)), sizeof(T));
   }
 }
 
@@ -77,7 +76,7 @@ class replacement final : public action {
  private:
   static void rebuild(T& target, T& source) noexcept {
     target.~T();
-    ::new (static_cast<void*>(std::addressof(target))) T(std::move(source));
+    ::new (static_cast<void*>(__builtin_addressof(target))) T(std::move(source));
   }
 
   T& place_;
@@ -86,7 +85,7 @@ class replacement final : public action {
 
 template <class T>
 requires(!std::is_trivially_copyable_v<T>) void overwrite(context& self, T& place, T& value) {
-  void* target = std::addressof(place);
+  void* target = __builtin_addressof(place);
   reserve(self, self.undo, 1);
   auto& keeper = make_action<replacement<T>>(self, place, value);
   self.actions.add(keeper);

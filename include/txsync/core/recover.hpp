@@ -4,8 +4,6 @@
 // can make it lose. All sections of a nest count together, so the bound holds for each body.
 #pragma once
 
-#include <algorithm>
-#include <memory>
 #include <optional>
 
 #include <txsync/core/begin.hpp>
@@ -66,7 +64,7 @@ inline bool stall_for_winner(context& self, const restart_request& request) noex
     const revocable_wait wait(self, lock);
     wait_limit limit = wait.limit();
     for (nanos nap = first_look; safe; nap = after(nap, nap / 2)) {
-      limit.deadline = std::min(wait.limit().deadline, after(platform::now(), nap));
+      limit.deadline = lesser(wait.limit().deadline, after(platform::now(), nap));
       wait_for_winner(request, &lock, limit);
       if (platform::now() < limit.deadline) break;
       safe = !wait.limit().reached() && !word::held(lock.word.load(relaxed));
@@ -81,7 +79,7 @@ inline void restart_inner(frame& section, const restart_request& request) {
   context& self = *section.owner;
   if (!self.speculating) return;
   seat& own = *self.speculating;
-  const bool lost = request.reason == restart_reason::conflict;
+  const bool lost = request.is_loss();
   if (lost) {
     let_go(section);
     self.inner_locks.truncate(section.inner_marks.inner_locks);
@@ -136,7 +134,7 @@ inline void restart_outermost(frame& section, const restart_request& request, so
   context& self = *section.owner;
   history& past = section.past();
   past.earlier_work += past.last_sizes.read + past.last_sizes.written;
-  const bool lost = request.reason == restart_reason::conflict;
+  const bool lost = request.is_loss();
   if (lost) {
     self.lately.note_loss(self.attempt_size());
     self.gate |= gate::profiled;
@@ -145,12 +143,12 @@ inline void restart_outermost(frame& section, const restart_request& request, so
 
   std::optional<alarm> released;
   if (request.blocked_on) watch_for_release(*request.blocked_on, released);
-  const std::unique_ptr<interlude> pause(std::exchange(self.extras.before_rerun, nullptr));
+  const owning<interlude> pause(std::exchange(self.extras.before_rerun, nullptr));
   close_undone(section);
   run_handlers(self, false);
-  if (pause) {
+  if (pause.get()) {
     stand_aside(self, *section.lock);
-    return pause->wait();
+    return pause.get()->wait();
   }
 
   const nanos start = platform::now();
@@ -172,7 +170,7 @@ inline void restart_outermost(frame& section, const restart_request& request, so
   const nanos end = platform::now();
   past.backoff += end - start;
   // Other tasks' turns are no backoff: the wait that they replaced is taken to be the usual one.
-  self.lately.note_backoff(made_way ? std::max(end - back, self.lately.backoff) : end - start);
+  self.lately.note_backoff(made_way ? greater(end - back, self.lately.backoff) : end - start);
 }
 
 /// Ends a section that was to run again, but whose rollback has left something behind.

@@ -8,7 +8,6 @@
 #pragma once
 
 #include <cstdlib>
-#include <memory>
 #include <version>
 #ifdef __cpp_lib_jthread
 #include <optional>
@@ -116,7 +115,7 @@ class watch_set {
     for_each_block(first, last, [&](std::uintptr_t /*key*/, std::uint64_t /*bytes*/) { ++needed; });
     if (needed > few) {
       const own_allocation scope;
-      alarms_ = (many_ = std::make_unique<alarm_node[]>(needed)).get();
+      many_.reset(alarms_ = new alarm_node[needed]);
     }
 
     for_each_block(first, last, [&](std::uintptr_t key, std::uint64_t bytes) { add(key, bytes); });
@@ -172,7 +171,7 @@ class watch_set {
   parker own_bell_;
   parker& bell_ = own_bell_;
   alarm_node few_[few];
-  std::unique_ptr<alarm_node[]> many_;
+  owning<alarm_node[]> many_;
   alarm_node* alarms_ = few_;
   std::size_t count_ = 0;
   lock_word* outermost_ = nullptr;

@@ -9,8 +9,6 @@
 //   long for it.
 #pragma once
 
-#include <algorithm>
-
 #include <txsync/core/fork.hpp>
 #include <txsync/core/restart.hpp>
 
@@ -49,7 +47,7 @@ class revocable_wait {
 
     constexpr nanos first_patience = 100'000;
     constexpr unsigned most_doublings = 30;
-    const unsigned doublings = std::min(outermost.past().lost_patience, most_doublings);
+    const unsigned doublings = lesser(outermost.past().lost_patience, most_doublings);
     limit_.deadline = platform::now() + (first_patience << doublings);
     birth_ = birth_of(outermost);
     enlist();

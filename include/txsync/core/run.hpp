@@ -1,7 +1,6 @@
 // The loop that runs a body until it commits. This is all that is compiled for each body.
 #pragma once
 
-#include <memory>
 #include <optional>
 
 #include <txsync/core/recover.hpp>
@@ -31,7 +30,7 @@ class result_slot<Result> {
   template <class Produce>
   void fill(const Produce& produce) {
     Result value = produce();
-    value_ = std::addressof(value);
+    value_ = __builtin_addressof(value);
   }
   void clear() noexcept {}
   Result take() noexcept { return static_cast<Result>(*value_); }

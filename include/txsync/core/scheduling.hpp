@@ -11,8 +11,6 @@
 // take turns in order.
 #pragma once
 
-#include <algorithm>
-
 #include <txsync/core/context.hpp>
 
 namespace txsync::detail::scheduling {
@@ -69,7 +67,7 @@ class turn_order {
 /// For a task whose attempt has lost and ended, and which would now keep away for `delay` at least.
 /// True if another task has run meanwhile.
 inline bool deschedule(const context& self, nanos delay) noexcept {
-  return !is_inside(&self) && std::max(self.lately.backoff, delay) > platform::switch_cost() &&
+  return !is_inside(&self) && greater(self.lately.backoff, delay) > platform::switch_cost() &&
          platform::yield_to_replacement();
 }
 

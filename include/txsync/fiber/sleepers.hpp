@@ -11,6 +11,8 @@
 
 #include <boost/intrusive/set.hpp>
 
+#include <algorithm>
+
 #include <txsync/core/keyed_list.hpp>
 #include <txsync/fiber/task.hpp>
 

@@ -1,6 +1,8 @@
 // Accesses without a handle, inside and outside transactions.
 #pragma once
 
+#include <algorithm>
+
 #include <txsync/metatm/unscoped.hpp>
 
 namespace txsync::detail {

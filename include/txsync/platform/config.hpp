@@ -53,6 +53,16 @@ struct housekeeping {
   nanos sweep_interval;
 };
 
+// <algorithm> would add a quarter to the time that the lock takes to compile.
+template <class T>
+constexpr T lesser(T first, T second) noexcept {
+  return second < first ? second : first;
+}
+template <class T>
+constexpr T greater(T first, T second) noexcept {
+  return first < second ? second : first;
+}
+
 /// `span` after `moment`, saturating at `forever`.
 constexpr nanos after(nanos moment, nanos span) noexcept {
   return span >= forever - moment ? forever : moment + span;

@@ -2,6 +2,8 @@
 // program that is doing well gets no advice.
 #pragma once
 
+#include <algorithm>
+
 #include <txsync/profile/wording.hpp>
 
 namespace txsync::detail::profile {

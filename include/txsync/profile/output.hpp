@@ -1,6 +1,7 @@
 // Where and when the reports are written. A report that cannot go where it should goes to stderr.
 #pragma once
 
+#include <algorithm>
 #include <cerrno>
 #include <cstdio>
 

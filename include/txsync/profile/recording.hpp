@@ -5,6 +5,8 @@
 // random, and the more seldom the shorter the section is.
 #pragma once
 
+#include <algorithm>
+
 #include <txsync/backend/mode.hpp>
 #include <txsync/profile/lookup.hpp>
 #include <txsync/profile/sharing.hpp>

@@ -4,6 +4,8 @@
 // conflict notes its accesses, and whoever then runs into it compares the bytes.
 #pragma once
 
+#include <algorithm>
+
 #include <txsync/backend/stripes.hpp>
 #include <txsync/profile/book.hpp>
 

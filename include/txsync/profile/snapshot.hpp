@@ -1,6 +1,7 @@
 // Adds up the threads' books. Threads may go on meanwhile, so two counts may be moments apart.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <map>
 #include <string>

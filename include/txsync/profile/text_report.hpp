@@ -1,6 +1,8 @@
 // The report for people: advice first, and then only the costliest of everything.
 #pragma once
 
+#include <algorithm>
+
 #include <txsync/profile/advice.hpp>
 
 namespace txsync::detail::profile {

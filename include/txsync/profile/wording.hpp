@@ -1,6 +1,7 @@
 // Numbers and names as text. Nothing here depends on the locale, and no name is ever a format.
 #pragma once
 
+#include <algorithm>
 #include <string>
 
 #include <txsync/profile/snapshot.hpp>

@@ -1,6 +1,7 @@
 // The machine behind sim::check: weak memory and race detection under the scheduler.
 #pragma once
 
+#include <algorithm>
 #include <cstdio>
 
 #include <txsync/sim/race_detector.hpp>

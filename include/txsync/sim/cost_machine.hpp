@@ -1,6 +1,7 @@
 // The machine behind sim::measure: sequentially consistent memory, and a price for every step.
 #pragma once
 
+#include <algorithm>
 #include <stdexcept>
 
 #include <txsync/backend/tml.hpp>

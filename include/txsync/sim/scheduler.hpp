@@ -1,6 +1,8 @@
 // The checker's threads: who can run, virtual time, and what it means when nobody can.
 #pragma once
 
+#include <algorithm>
+
 #include <txsync/sim/trace.hpp>
 #include <txsync/sim/weak_memory.hpp>
 #include <txsync/sim/world.hpp>

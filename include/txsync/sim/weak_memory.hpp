@@ -11,6 +11,8 @@
 // failed compare-exchange, and its spurious failure; stores older than `history_length`.
 #pragma once
 
+#include <algorithm>
+
 #include <txsync/platform/machine.hpp>
 #include <txsync/sim/address_map.hpp>
 #include <txsync/sim/explorer.hpp>

@@ -7,6 +7,7 @@
 //   that it has done under the sentinel is final.
 #pragma once
 
+#include <algorithm>
 #include <cerrno>
 
 #include <txsync/core/phases.hpp>

@@ -11,6 +11,8 @@
 // process's F_SETLK locks on the file. Use O_RDWR, flock or F_OFD_SETLK with such locks.
 #pragma once
 
+#include <algorithm>
+
 #include <txsync/xcall/file_undo.hpp>
 
 namespace txsync {

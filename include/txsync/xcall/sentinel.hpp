@@ -10,6 +10,8 @@
 // - An attempt that can restart never waits without bound while it holds anything.
 #pragma once
 
+#include <algorithm>
+
 #include <txsync/xcall/attempt.hpp>
 
 namespace txsync::detail {

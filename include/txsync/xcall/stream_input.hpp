@@ -6,6 +6,8 @@
 // - An attempt that can restart never sleeps in the kernel.
 #pragma once
 
+#include <algorithm>
+
 #include <txsync/xcall/descriptor.hpp>
 
 namespace txsync::detail {

@@ -6,6 +6,7 @@
 // - An attempt that can restart only ever tries the mutex, and never touches it between attempts.
 #pragma once
 
+#include <algorithm>
 #include <thread>
 
 #include <txsync/xcall/custom.hpp>
