@@ -2,6 +2,8 @@
 // program, and Boost.Context: link to txsync::sim.
 #pragma once
 
+#include <memory>
+
 #include <txsync/condition_variable.hpp>
 #include <txsync/cx_lock.hpp>
 #include <txsync/sim/checker.hpp>

@@ -18,6 +18,7 @@
 #include <string>
 
 #include <txsync/core/raw_io.hpp>
+#include <txsync/profile/hooks.hpp>
 
 #ifndef __GLIBC__
 #error "txsync::trap_io needs glibc. Call become_exclusive() before I/O instead"

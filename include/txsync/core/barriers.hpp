@@ -34,7 +34,8 @@ inline void track_load(context& self, access loaded) {
   context& self = *section.owner;
   admit_load(self, wanted, where);
   track_load(self, wanted);
-  return !self.speculating && is_unchecked(section);
+  events::admitted(self, wanted, false, where);
+  return !self.speculating && is_unchecked(section) && !events::traces();
 }
 
 [[gnu::noinline]] inline bool check_store(frame& section, access wanted, source_site where) {
@@ -47,7 +48,8 @@ inline void track_load(context& self, access loaded) {
     resume_restart(self);
   }
   if (self.extras.borrows) check_against_lenders(self, wanted, true);
-  return !self.speculating && is_unchecked(section);
+  events::admitted(self, wanted, true, where);
+  return !self.speculating && is_unchecked(section) && !events::traces();
 }
 
 /// Gives up the claims since `mark` in the middle of a section.
@@ -77,6 +79,10 @@ class barrier {
   /// `inline_mode` is the protocol whose loads the handle's backend checks inline, if any.
   [[gnu::always_inline]] barrier(frame& open, const protocol* inline_mode) noexcept
       : section_(open), signal_(&open.lock->word) {
+    if (events::traces()) [[unlikely]] {
+      unchecked_ = false;
+      return;
+    }
     const context& self = *open.owner;
     const bool usual = (self.gate & gate::chores) == 0;  // every other reason to check sets that
     unchecked_ = usual ? !self.speculating : is_unchecked(open);

@@ -1,8 +1,6 @@
 // From the standard's durations and time points, of any size and on any clock, to the library's.
 #pragma once
 
-#include <chrono>
-
 #include <txsync/platform/seam.hpp>
 
 namespace txsync::detail {

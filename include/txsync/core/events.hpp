@@ -26,6 +26,15 @@ TXSYNC_DETAIL_EVENT(pauses(context& /*self*/))
 TXSYNC_DETAIL_EVENT(asks_to_store(context& /*self*/))
 TXSYNC_DETAIL_EVENT(resumes(context& /*self*/))
 
+/// Whether the attempt's accesses must all take the slow path, which reports them as admitted.
+#if TXSYNC_DETAIL_PROFILES
+inline bool traces() noexcept;
+#else
+[[gnu::always_inline]] constexpr bool traces() noexcept { return false; }
+#endif
+TXSYNC_DETAIL_EVENT(admitted(context& /*self*/, access /*place*/, bool /*stores*/,
+                             source_site /*where*/))
+
 /// An access has found another section on its stripe, whose blocks have 2 to the `shift` bytes.
 TXSYNC_DETAIL_EVENT(contested(context& /*self*/, access /*wanted*/, bool /*stores*/,
                               std::size_t /*stripe*/, unsigned /*shift*/, source_site /*where*/))

@@ -10,6 +10,7 @@
 
 #include <boost/fiber/algo/algorithm.hpp>
 #include <chrono>
+#include <memory>
 
 #include <txsync/fiber/group.hpp>
 

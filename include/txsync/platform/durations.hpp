@@ -1,6 +1,11 @@
 #pragma once
 
+// All of <chrono> brings calendars and streams, which take as long to compile as half of the lock.
+#if __has_include(<bits/chrono.h>)
+#include <bits/chrono.h>
+#else
 #include <chrono>
+#endif
 
 #include <txsync/platform/config.hpp>
 

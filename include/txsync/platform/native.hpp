@@ -2,7 +2,6 @@
 #pragma once
 
 #include <atomic>
-#include <chrono>
 
 #include <txsync/platform/config.hpp>
 #include <txsync/platform/durations.hpp>

@@ -1,8 +1,6 @@
 // What the scheduling policy knows about the calling thread or fiber.
 #pragma once
 
-#include <chrono>
-
 #include <txsync/core/context.hpp>
 
 namespace txsync {

@@ -44,12 +44,9 @@ template <class Enter>
   plain.mode = mode_of(*section.owner);
 }
 
-[[gnu::always_inline]] inline void accessed(frame& section, access place, bool stores,
-                                            source_site where) noexcept {
-  if (this_thread().traced) [[unlikely]] {
-    trace_access(*section.owner, place, stores, where);
-  }
-}
+/// A test here would cost every access. See events::admitted.
+[[gnu::always_inline]] inline void accessed(frame& /*section*/, access /*place*/, bool /*stores*/,
+                                            source_site /*where*/) noexcept {}
 
 inline bool write_now(std::string_view outputs) { return write_outputs(outputs, false); }
 
@@ -84,6 +81,11 @@ inline void resumes(context& self) noexcept {
   if (profile::this_thread().plain.section == self.top) return;  // so it has not paused
   profile::open_call* call = profile::call_around(self.top);
   if (call && call->wait_start != 0) profile::end_wait(*call, platform::now());
+}
+
+inline bool traces() noexcept { return profile::this_thread().traced != nullptr; }
+inline void admitted(context& self, access place, bool stores, source_site where) noexcept {
+  if (traces() && place.size != 0) profile::trace_access(self, place, stores, where);
 }
 
 inline void contested(context& self, access wanted, bool stores, std::size_t stripe, unsigned shift,

@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <deque>
+#include <memory>
 
 #include <txsync/core/scheduling.hpp>
 #include <txsync/sim/model.hpp>

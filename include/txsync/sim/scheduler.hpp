@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <memory>
 
 #include <txsync/sim/trace.hpp>
 #include <txsync/sim/weak_memory.hpp>

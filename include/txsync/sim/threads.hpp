@@ -3,6 +3,7 @@
 
 #include <chrono>
 #include <concepts>
+#include <memory>
 
 #include <txsync/platform/seam.hpp>
 #include <txsync/sim/world.hpp>

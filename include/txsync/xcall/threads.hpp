@@ -7,6 +7,7 @@
 #pragma once
 
 #include <algorithm>
+#include <memory>
 #include <thread>
 
 #include <txsync/xcall/custom.hpp>
