@@ -85,3 +85,31 @@ endif()
 if(NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize=[^ ]*(thread|address)")
   process_test(fork_under_load process_tests fork_under_load)
 endif()
+
+# Meeting at start-up must neither reorder constructors nor lose what an allocator has done.
+if(NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize=")
+  process_objects(process_base_code start_up/library.cpp)
+  process_objects(process_dependent_code start_up/library.cpp)
+  target_compile_definitions(process_dependent_code PRIVATE TXSYNC_TEST_DEPENDENT)
+  process_objects(process_locking_new_code start_up/locking_new.cpp)
+  foreach(name base dependent locking_new)
+    target_compile_options(process_${name}_code PRIVATE -O0)
+  endforeach()
+  set_target_properties(process_base_code process_dependent_code PROPERTIES
+    POSITION_INDEPENDENT_CODE ON)
+
+  add_library(process_base SHARED $<TARGET_OBJECTS:process_base_code>)
+  add_library(process_dependent SHARED $<TARGET_OBJECTS:process_dependent_code>)
+  target_link_libraries(process_dependent PRIVATE process_base)
+  add_library(process_sealed_base SHARED $<TARGET_OBJECTS:process_base_code>)
+  target_link_options(process_sealed_base PRIVATE
+    "LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/sealed.map")
+
+  add_executable(process_in_order start_up/empty.cpp)
+  target_link_libraries(process_in_order PRIVATE -Wl,--no-as-needed process_dependent)
+  add_executable(process_locking_new $<TARGET_OBJECTS:process_locking_new_code>)
+  target_link_libraries(process_locking_new PRIVATE -Wl,--no-as-needed process_sealed_base
+    Threads::Threads ${CMAKE_DL_LIBS})
+  process_test(start_up/in_order process_in_order)
+  process_test(start_up/locking_new process_locking_new)
+endif()

@@ -16,7 +16,9 @@ namespace txsync_test {
 namespace {
 
 static_assert(sizeof(txsync::cx_lock) == 16);
+#ifndef TXSYNC_CHECKED
 static_assert(std::is_trivially_destructible_v<txsync::cx_lock>);
+#endif
 
 constinit txsync::cx_lock first_lock;
 long uses = 0;

@@ -30,9 +30,27 @@ inline bool is_announced(const lock_word& lock) noexcept {
   return !platform::host_of_fiber() && !is_covered(this_context(), lock);
 }
 
+/// At a lock's first hold, has the sanitizer forget the order of any earlier lock at its address.
+/// A destructor could do that, but the lock's is trivial. None of this orders anything.
+inline void introduce(lock_word& lock) noexcept {
+  constexpr std::uint64_t begun = visitors::watched << 1;
+  constexpr std::uint64_t done = begun << 1;
+  while ((lock.visitors.load(relaxed) & done) == 0) {
+    if ((lock.visitors.fetch_or(begun, relaxed) & begun) != 0) {
+      platform::offer_cpu();
+      continue;
+    }
+    __tsan_mutex_pre_signal(name_of(lock), 0);  // or this would count as a write to the lock
+    __tsan_mutex_destroy(name_of(lock), 0);
+    __tsan_mutex_post_signal(name_of(lock), 0);
+    lock.visitors.fetch_or(done, relaxed);
+  }
+}
+
 template <class Enter>
 bool hold(lock_word& lock, hold_kind kind, const Enter& enter) {
   if (!is_announced(lock)) return enter();
+  introduce(lock);
   const unsigned flags =
       (kind.shared ? __tsan_mutex_read_lock : 0) | (kind.blocks ? 0 : __tsan_mutex_try_lock);
   // These two cancel out, so a restart may leave enter() by an exception or a jump.
@@ -52,12 +70,6 @@ inline void releasing(lock_word& lock, bool shared) noexcept {
   __tsan_mutex_post_unlock(name_of(lock), flags);
 }
 
-/// Only for a local one. The sanitizer forgets those in the heap by itself, and a static one may
-/// still be in use while the program exits.
-inline void lock_destroyed(lock_word& lock) noexcept {
-  if (address_of(&lock) >= platform::stack_pointer()) __tsan_mutex_destroy(name_of(lock), 0);
-}
-
 #else
 
 template <class Enter>
@@ -66,7 +78,6 @@ template <class Enter>
   return enter();
 }
 [[gnu::always_inline]] inline void releasing(lock_word& /*lock*/, bool /*shared*/) noexcept {}
-inline void lock_destroyed(lock_word& /*lock*/) noexcept {}
 
 #endif
 

@@ -18,6 +18,7 @@ inline constexpr std::uint32_t chores = 2;      // the attempt's end has more to
 inline constexpr std::uint32_t sharing = 4;     // the thread holds a lock shared
 inline constexpr std::uint32_t suspended = 8;   // this context runs inside another's suspend()
 inline constexpr std::uint32_t habitual = 16;   // its habits are worth consulting
+inline constexpr std::uint32_t exiting = 32;    // a shared hold has outlasted clean_up()
 inline constexpr std::uint32_t profiled = 256;  // its profile has not yet decayed
 }  // namespace gate
 
@@ -184,7 +185,7 @@ struct TXSYNC_DETAIL_VISIBLE thread_count {
   atomic<std::uint64_t> named{0};
 
   void inherit(thread_count& earlier) noexcept {
-    named.store(earlier.named.load(relaxed), relaxed);
+    named.store(greater(named.load(relaxed), earlier.named.load(relaxed)), relaxed);
   }
 };
 
@@ -233,12 +234,9 @@ inline void clean_up(void* thread) noexcept {
   }
 }
 
-inline void expect_clean_up(context& self) noexcept;
-
 inline void clean_up_thread(void* thread) noexcept {
   clean_up(thread);
-  // A seat that is still taken is given back in the next round of destructors.
-  if (context& self = *static_cast<context*>(thread); self.first_seat) expect_clean_up(self);
+  if (context& self = *static_cast<context*>(thread); self.first_seat) self.gate |= gate::exiting;
 }
 
 /// To be called before a context takes memory or a seat.

@@ -125,6 +125,7 @@ template <bool Shared, bool Blocks>
 [[gnu::noinline]] inline void unlock_shared_slowly(context& self, lock_word& lock) noexcept {
   if (only_counts(self, lock)) return;
   if (seat* held = shared_seat(self, lock)) leave_shared(self.root(), *held);
+  if ((self.gate & gate::exiting) != 0) expect_clean_up(self);
 }
 
 [[gnu::always_inline]] inline void unlock_shared(lock_word& lock) noexcept {

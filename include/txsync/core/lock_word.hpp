@@ -1,7 +1,7 @@
 // The lock's sixteen bytes, and the steps on them that never wait.
 //
 //   word      | sequence: 20 | owner: 40 | measured: 1 | storing: 1 | mode: 2 |
-//   visitors  | unused: 2 | watched: 1 | reserved: 1 | lanes: 60 |
+//   visitors  | for ThreadSanitizer: 2 | watched: 1 | reserved: 1 | lanes: 60 |
 //
 //   owner   storing   who may be inside
 //   0       0         shared holders, and sections that have not stored

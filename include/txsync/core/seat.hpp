@@ -183,6 +183,7 @@ class TXSYNC_DETAIL_VISIBLE seating {
   }
 
   void inherit(seating& earlier) noexcept {
+    if (earlier.made_.load(relaxed) == 0) return;
     std::memcpy(static_cast<void*>(this), &earlier, sizeof earlier);
   }
 

@@ -10,7 +10,8 @@
 // - A library that is initialised first gives way to the executable, whose copy may `inherit()`.
 // - A module that has a home in it is never unloaded.
 // - In the child of a process with threads, `after_fork()` is called on each process state that has
-//   one, before the program's own handlers and in no order. It may be called twice.
+//   one, in no order, and before the handlers that the program registers from its constructors on.
+//   It may be called twice.
 #pragma once
 
 #include <atomic>
@@ -34,7 +35,7 @@ struct TXSYNC_DETAIL_VISIBLE state_record {
   void* object = nullptr;      // a process state: this copy, or the home
   finder own = nullptr;        // a thread state: finds this copy
   finder elsewhere = nullptr;  // and the home, unless that is this copy
-  const char* name = nullptr;  // null until it is listed
+  char name[48] = {};          // empty until it is listed. A copy: the module that listed it may go
   std::size_t size = 0;
   bool is_home = false;
   std::atomic<bool> forked_alone{false};
@@ -114,25 +115,20 @@ inline const char* last_word(const char* signature) noexcept {
   return word;
 }
 
-/// Lists a record, once. Returns whether it has become the home of its kind.
-[[gnu::noinline, gnu::cold]] inline bool enrol(state_record& record, const char* signature,
-                                               std::size_t size,
-                                               void (*inherit)(void*, void*) noexcept) noexcept {
-  if (record.name) return false;
-  record.name = last_word(signature);
+inline void list_record(state_record& record, const char* signature, std::size_t size,
+                        void (*inherit)(void*, void*) noexcept) noexcept {
+  std::strncpy(record.name, last_word(signature), sizeof(record.name) - 1);
   record.size = size;
   const whereabouts here(&record);
   const state_record* home = nullptr;
   for_each_copy(record, [&](const state_record& copy) { home = copy.is_home ? &copy : home; });
   record.is_home = !home || !here.library;
-  if (!home) {
-    if (here.library) pin_library(here.library);
-  } else if (here.library) {
+  if (home && here.library) {
     record.forward_to(*home);
-  } else if (is_only_thread()) {
+  } else if (home && is_only_thread()) {
     if (home->place() != record.place()) inherit(record.place(), home->place());
     for_each_copy(record, [&](state_record& copy) { copy.forward_to(record); });
-  } else {
+  } else if (home) {
     report_two_homes();
     for_each_copy(record, [](state_record& copy) { copy.is_home = false; });
   }
@@ -140,7 +136,21 @@ inline const char* last_word(const char* signature) noexcept {
     record.next = here.list->load(std::memory_order_relaxed);
     here.list->store(&record, std::memory_order_release);
   }
-  return record.is_home;
+}
+
+/// Lists a record, once, for the module that `caller` is in. Returns whether this call has made it
+/// the home of its kind.
+[[gnu::noinline, gnu::cold]] inline bool enrol(state_record& record, const void* caller,
+                                               const char* signature, std::size_t size,
+                                               void (*inherit)(void*, void*) noexcept) noexcept {
+  const bool first = record.name[0] == '\0';
+  if (first) list_record(record, signature, size, inherit);
+  // A module pins only itself, since pinning another would run that one's constructors early. The
+  // dynamic linker may have bound this record to another's copy, and the fork handlers stay here.
+  const char* home = record.is_home ? whereabouts(&record).library : nullptr;
+  const char* own = whereabouts(caller).library;
+  if (own && (home == own || (first && record.is_home))) pin_library(own);
+  return first && record.is_home;
 }
 
 template <class T>
@@ -156,9 +166,9 @@ const char* signature_of() noexcept {
 }
 
 template <class T>
-void enrol_process_state(const void* /*caller*/) noexcept {
+void enrol_process_state(const void* caller) noexcept {
   constexpr state_record& record = txsync_state_process_record<T>;
-  if (!enrol(record, signature_of<T>(), sizeof(T), inherit_state<T>)) return;
+  if (!enrol(record, caller, signature_of<T>(), sizeof(T), inherit_state<T>)) return;
   if constexpr (requires(T & state) { state.after_fork(); }) {
     // Nothing is locked before the fork, so that it cannot deadlock with the program's handlers.
     pthread_atfork([] { record.forked_alone.store(is_only_thread(), std::memory_order_relaxed); },
@@ -171,9 +181,9 @@ void enrol_process_state(const void* /*caller*/) noexcept {
 }
 
 template <class T>
-void enrol_thread_state(const void* /*caller*/) noexcept {
+void enrol_thread_state(const void* caller) noexcept {
   state_record& record = txsync_state_thread_record<T>;
-  enrol(record, signature_of<T>(), sizeof(T), inherit_state<T>);
+  enrol(record, caller, signature_of<T>(), sizeof(T), inherit_state<T>);
   // An allocator may have been called before its module's constructors.
   if constexpr (requires(T & state) { state.retire(); }) {
     if (record.elsewhere && record.elsewhere() != record.own()) txsync_state_of_thread<T>.retire();

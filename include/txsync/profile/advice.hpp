@@ -111,7 +111,8 @@ class adviser {
          "on_commit().");
     rule(restart_reason::overflow, "overflow",
          "because it outgrew the capacity: raise that, or split the section.");
-    if (lock_.sections.commits(lock_mode::tml) * 2 > lock_.sections.commits() &&
+    if (lock_.switches == 0 &&
+        lock_.sections.commits(lock_mode::tml) * 2 > lock_.sections.commits() &&
         lock_.sections[stat::conflicts] == 0 && lock_.exclusive.commits() < enough) {
       rule(restart_reason::conflict, "tml_writers",
            "on tml, where any store stops every other section: use cx_lock or htm_lock.");
