@@ -182,8 +182,9 @@ class TXSYNC_DETAIL_ANALYSIS(capability("mutex")) TXSYNC_DETAIL_BUILD_TAG basic_
                   "[&](auto& tx) { ... }");
     if constexpr (std::is_invocable_v<Body&, transaction&>) {
       constexpr bool jumps = Entry == entry::jumping || !TXSYNC_DETAIL_EXCEPTIONS;
-      detail::frame section(detail::this_context(), state_, engine::policy, detail::way_out<jumps>,
-                            jumps, detail::platform::stack_boundary());
+      detail::context& self = detail::this_context();
+      detail::frame section(self, state_, engine::policy, detail::way_out<jumps>, jumps,
+                            detail::platform::stack_boundary());
       TXSYNC_DETAIL_CHECK(before_section(section, Entry == entry::exclusive, where));
       detail::profile::entering(section, where);
       if constexpr (Entry == entry::exclusive) {
@@ -192,7 +193,7 @@ class TXSYNC_DETAIL_ANALYSIS(capability("mutex")) TXSYNC_DETAIL_BUILD_TAG basic_
         engine::begin(section, where);
       }
       detail::profile::entered(section, where);
-      return detail::run_section<transaction, jumps>(section, body, where);
+      return detail::run_section<transaction, jumps>(self, section, body, where);
     }
   }
 

@@ -45,9 +45,9 @@ class TXSYNC_DETAIL_BUILD_TAG basic_transaction {
   using opener = detail::var_opener;
 
  public:
-  [[gnu::always_inline]] basic_transaction(detail::handle_key /*key*/,
+  [[gnu::always_inline]] basic_transaction(detail::handle_key /*key*/, detail::context& self,
                                            detail::frame& section) noexcept
-      : checks_(section) {}
+      : checks_(self, section) {}
   basic_transaction(const basic_transaction&) = delete;
   basic_transaction& operator=(const basic_transaction&) = delete;
 
@@ -264,7 +264,8 @@ class TXSYNC_DETAIL_BUILD_TAG basic_transaction {
     return checks_.section();
   }
   [[nodiscard]] detail::context& context(source_site where = {}) const noexcept {
-    return *section(where).owner;
+    static_cast<void>(section(where));
+    return checks_.owner();
   }
 
   template <class T>

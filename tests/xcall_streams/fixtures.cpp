@@ -19,7 +19,8 @@ class lock_of final : public any_lock {
   struct adapter {
     const body& section;
     void operator()(typename Lock::transaction& tx) const {
-      handle erased(txsync::detail::handle_key{}, txsync::detail::section_of(tx));
+      txsync::detail::frame& section = txsync::detail::section_of(tx);
+      handle erased(txsync::detail::handle_key{}, *section.owner, section);
       section(erased);
     }
   };

@@ -56,6 +56,12 @@ namespace detail {
   return false;
 }
 
+/// Likewise, for a stripe that it writes and others have read.
+[[gnu::noinline]] inline bool outlast_readers(context& self, const void* place, std::size_t stripe,
+                                              judge wins, source_site where) {
+  return conflict(self, place, stripe, true, wins, where).outlast(conflict::kind::readers);
+}
+
 template <class Contention, unsigned Shift, std::size_t Capacity>
 class htm_machine {
   /// Tells rivals what the contention policy needs to know of the attempt that is about to begin.
@@ -128,21 +134,24 @@ class htm_machine {
     }
     if (wanted.size == 0) return;
     for_each_stripe(self, wanted, [&](std::size_t stripe, atomic<std::uint8_t>& own_mark) {
-      if (own_mark.load(relaxed) == mark::written) return true;
-      if (!reserve_claim(self, own_mark.load(relaxed), where)) return false;
-      if (!try_write_stripe(self, own_mark, stripe) &&
-          (events::contested(self, wanted, true, stripe, Shift, where),
-           !contest_stripe(self, wanted.place, stripe, true, wins, where))) {
-        return false;
-      }
-      const auto in_the_way = [&](seat&) {
-        events::contested(self, wanted, true, stripe, Shift, where);
-        return true;
-      };
-      return !find_reader(*self.outermost->lock, own, stripe, in_the_way) ||
-             conflict(self, wanted.place, stripe, true, wins, where)
-                 .outlast(conflict::kind::readers);
+      return own_mark.load(relaxed) == mark::written ||
+             write_stripe(self, own_mark, stripe, wanted, where);
     });
+  }
+
+  /// For a section with the right to store. False if it owns the lock afterwards.
+  [[gnu::noinline]] static bool write_stripe(context& self, atomic<std::uint8_t>& own_mark,
+                                             std::size_t stripe, access wanted, source_site where) {
+    if (!reserve_claim(self, own_mark.load(relaxed), where)) return false;
+    if (!try_write_stripe(self, own_mark, stripe)) [[unlikely]] {
+      events::contested(self, wanted, true, stripe, Shift, where);
+      if (!contest_stripe(self, wanted.place, stripe, true, wins, where)) return false;
+    }
+    if (!has_reader(*self.outermost->lock, *self.speculating, stripe)) [[likely]] {
+      return true;
+    }
+    events::contested(self, wanted, true, stripe, Shift, where);
+    return outlast_readers(self, wanted.place, stripe, wins, where);
   }
 
   static void release_early(context& self, access wanted) noexcept {
@@ -179,8 +188,8 @@ class htm_machine {
 
   class barrier_type : public barrier {
    public:
-    [[gnu::always_inline]] explicit barrier_type(frame& open) noexcept : barrier(open, &mode) {
-      const context& self = *open.owner;
+    [[gnu::always_inline]] barrier_type(context& self, frame& open) noexcept
+        : barrier(self, open, &mode) {
       if (self.speculating && self.mode == &mode) {
         marks_ = own_marks(*self.speculating);
         lock_ = self.outermost->lock;
@@ -196,17 +205,34 @@ class htm_machine {
     }
 
     [[gnu::always_inline]] void before_store(source_site where, access wanted) {
-      if (!unchecked()) check_store(wanted, where);
+      if (unchecked()) return;
+      if (!calm_with(presence::stored) || !is_in_one_block(wanted) ||
+          section().stance != footing::own) {
+        return check_store(wanted, where);
+      }
+      const std::size_t stripe = stripe_at(wanted);
+      if (marks_[stripe].load(relaxed) != mark::written &&
+          !write_stripe(owner(), marks_[stripe], stripe, wanted, where)) {
+        stop_checking();
+      }
     }
 
    private:
+    [[gnu::always_inline]] static bool is_in_one_block(access wanted) noexcept {
+      const std::uintptr_t first = address_of(wanted.place);
+      return wanted.size != 0 &&
+             (first ^ (first + wanted.size - 1)) >> platform::block_shift(Shift) == 0;
+    }
+
+    [[nodiscard, gnu::always_inline]] std::size_t stripe_at(access wanted) const noexcept {
+      return stripe_of(address_of(wanted.place) >> platform::block_shift(Shift), lock_);
+    }
+
     [[gnu::always_inline]] bool try_load(access wanted) noexcept {
-      const unsigned shift = platform::block_shift(Shift);
-      const std::uintptr_t block = address_of(wanted.place) >> shift;
-      if ((address_of(wanted.place) + wanted.size - 1) >> shift != block) return false;
-      const std::size_t stripe = stripe_of(block, lock_);
+      if (!is_in_one_block(wanted)) return false;
+      const std::size_t stripe = stripe_at(wanted);
       return marks_[stripe].load(relaxed) != mark::none ||
-             try_read_new_stripe(*section().owner, marks_[stripe], stripe);
+             try_read_new_stripe(owner(), marks_[stripe], stripe);
     }
 
     atomic<std::uint8_t>* marks_ = nullptr;  // both are set whenever the barrier is calm
@@ -228,7 +254,10 @@ struct htm_engine {
   static lock_mode mode(const lock_word& /*lock*/) noexcept { return lock_mode::htm; }
 
   [[gnu::always_inline]] static void begin(frame& section, source_site where) {
-    if (!machine::try_begin(section, section.lock->word.load(relaxed))) [[unlikely]] {
+    const std::uint64_t seen = section.lock->word.load(relaxed);
+    if (section.owner->alike.take_turn(where, section.lock)) {
+      begin_in_turn(section, seen, where);
+    } else if (!machine::try_begin(section, seen)) [[unlikely]] {
       detail::begin(section, where);
     }
   }

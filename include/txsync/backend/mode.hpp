@@ -25,10 +25,9 @@ inline void set_mode(lock_word& lock, lock_mode mode, bool measured) noexcept {
 
 /// For a thread that is outside the lock, and may wait for it. It evicts nobody, but as beside
 /// any owner of the word, a section that needs the word meanwhile restarts.
-inline void switch_mode(lock_word& lock, std::uint64_t tag, rules policy, lock_mode mode,
+inline void switch_mode(lock_word& lock, std::uint64_t tag, const rules& policy, lock_mode mode,
                         bool measured) noexcept {
-  policy.grace = forever;
-  take_alone(lock, tag, policy, {});
+  take_alone(lock, tag, policy.with_grace(forever), {});
   set_mode(lock, mode, measured);
   free_word(lock);
 }

@@ -26,7 +26,8 @@ struct mutex_engine {
   /// It checks only when nested in a section that speculates, or under lock_shared().
   class barrier_type : public barrier {
    public:
-    [[gnu::always_inline]] explicit barrier_type(frame& open) noexcept : barrier(open, nullptr) {}
+    [[gnu::always_inline]] barrier_type(context& self, frame& open) noexcept
+        : barrier(self, open, nullptr) {}
 
     [[gnu::always_inline]] void before_loads(source_site where, std::same_as<access> auto... each) {
       if (!unchecked()) [[unlikely]] {

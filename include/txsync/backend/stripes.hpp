@@ -86,6 +86,11 @@ template <class Visit>
   return found;
 }
 
+[[gnu::always_inline]] inline bool has_reader(lock_word& lock, const seat& own,
+                                              std::size_t stripe) noexcept {
+  return find_reader(lock, own, stripe, [](seat&) { return true; }) != nullptr;
+}
+
 inline void note_claim(context& self, std::size_t stripe, std::uint8_t before,
                        std::uint8_t after) noexcept {
   self.claims.push({static_cast<std::uint16_t>(stripe), before, after});
@@ -98,6 +103,9 @@ inline void release_stripes(context& self, std::size_t from) noexcept {
   atomic<std::uint8_t>* marks = own_marks(own);
   std::uint64_t size = own.size.load(relaxed);
   const claim* const first = self.claims.begin() + from;
+  if (const claim last = self.claims.end()[-1]; size > 1 || last.after == mark::written) {
+    self.alike.note_stripes(static_cast<std::size_t>(size), last.stripe);
+  }
   for (const claim* each = self.claims.end(); each != first;) {
     const claim held = *--each;
     size -= held.before == mark::none ? 1 : 0;

@@ -27,6 +27,7 @@ namespace detail {
 
 [[gnu::noinline]] inline void become_tml_writer(context& self, access /*wanted*/,
                                                 source_site where) {
+  self.alike.needs_lock();
   if (!try_upgrade(self)) restart_as_owner(self, restart_reason::conflict, where);
 }
 
@@ -34,8 +35,8 @@ inline constexpr protocol tml_protocol{.before_store = become_tml_writer};
 
 class tml_barrier : public barrier {
  public:
-  [[gnu::always_inline]] explicit tml_barrier(frame& open) noexcept
-      : barrier(open, &tml_protocol) {}
+  [[gnu::always_inline]] tml_barrier(context& self, frame& open) noexcept
+      : barrier(self, open, &tml_protocol) {}
 
   [[gnu::always_inline]] void before_loads(source_site where, std::same_as<access> auto... each) {
     if (!unchecked() && !calm()) [[unlikely]] {
@@ -43,10 +44,12 @@ class tml_barrier : public barrier {
     }
   }
   [[gnu::always_inline]] void before_store(source_site where, access wanted) {
-    if (unchecked()) return;
+    if (unchecked()) [[likely]] {
+      return;
+    }
     // A calm section has no other reason to check than that it is a reader.
     if (calm() && section().stance == footing::own) {
-      become_tml_writer(*section().owner, wanted, where);
+      become_tml_writer(owner(), wanted, where);
       return stop_checking();
     }
     check_store(wanted, where);
@@ -78,7 +81,10 @@ struct tml_engine {
   static lock_mode mode(const lock_word& /*lock*/) noexcept { return lock_mode::tml; }
 
   [[gnu::always_inline]] static void begin(frame& section, source_site where) {
-    if (!try_begin_tml(section, section.lock->word.load(relaxed))) [[unlikely]] {
+    const std::uint64_t seen = section.lock->word.load(relaxed);
+    if (section.owner->alike.take_turn(where, section.lock)) {
+      begin_in_turn(section, seen, where);
+    } else if (!try_begin_tml(section, seen)) [[unlikely]] {
       detail::begin(section, where);
     }
   }

@@ -57,7 +57,7 @@ inline void refuse_ancestors_stores(const context& self, access wanted,
   const undo_entry* const end = self.undo.begin() + child->marks().undo;
   for (const undo_entry* stored = self.undo.begin(); stored != end; ++stored) {
     // A place in the attempt's own frames may be another variable's by now.
-    if (stored->stack_position < self.outermost->stack_boundary) continue;
+    if (stored->lies_below(self.outermost->stack_boundary)) continue;
     if (address_of(stored->place) < address_of(wanted.place) + wanted.size &&
         address_of(wanted.place) < address_of(stored->place) + stored->byte_count()) {
       report("an open child touches what a section around it has stored", where)

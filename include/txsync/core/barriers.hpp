@@ -77,22 +77,25 @@ inline void release_early(context& self, access released) noexcept {
 class barrier {
  public:
   /// `inline_mode` is the protocol whose loads the handle's backend checks inline, if any.
-  [[gnu::always_inline]] barrier(frame& open, const protocol* inline_mode) noexcept
-      : section_(open), signal_(&open.lock->word) {
+  [[gnu::always_inline]] barrier(context& self, frame& open, const protocol* inline_mode) noexcept
+      : self_(self), section_(open), signal_(&open.lock->word) {
     if (events::traces()) [[unlikely]] {
-      unchecked_ = false;
       return;
     }
-    const context& self = *open.owner;
-    const bool usual = (self.gate & gate::chores) == 0;  // every other reason to check sets that
-    unchecked_ = usual ? !self.speculating : is_unchecked(open);
-    if (inline_mode != nullptr && self.speculating && self.mode == inline_mode &&
-        (usual || (!self.extras.tracks_loads && !self.extras.borrows))) {
+    bool plain = true;
+    if ((self.gate & gate::chores) == 0) [[likely]] {  // every other reason to check sets that
+      unchecked_ = !self.speculating;
+    } else {
+      unchecked_ = is_unchecked(open);
+      plain = !self.extras.tracks_loads && !self.extras.borrows;
+    }
+    if (inline_mode != nullptr && self.speculating && self.mode == inline_mode && plain) {
       signal_ = &self.speculating->presence;
       calm_ = presence::in(self.outermost->lock);
     }
   }
 
+  [[nodiscard]] context& owner() const noexcept { return self_; }
   [[nodiscard]] frame& section() const noexcept { return section_; }
   [[nodiscard]] bool unchecked() const noexcept { return unchecked_; }
 
@@ -100,6 +103,11 @@ class barrier {
   [[nodiscard, gnu::always_inline]] bool calm(std::uint64_t ignored = 0) const noexcept {
     // Relaxed: a summons is only a request, and nobody acts on it until the section has left.
     return (signal_->load(relaxed) & ~ignored) == calm_;
+  }
+
+  /// The same, with exactly `flag` set in its seat.
+  [[nodiscard, gnu::always_inline]] bool calm_with(std::uint64_t flag) const noexcept {
+    return signal_->load(relaxed) == (calm_ | flag);
   }
 
   [[gnu::always_inline]] void check_load(access wanted, source_site where) {
@@ -113,8 +121,9 @@ class barrier {
   void stop_checking() noexcept { unchecked_ = true; }
 
  private:
+  context& self_;
   frame& section_;
-  bool unchecked_;
+  bool unchecked_ = false;
   const atomic<std::uint64_t>* signal_;
   std::uint64_t calm_ = ~std::uint64_t{0};  // a value that no word takes
 };

@@ -52,26 +52,38 @@ template <class Prepare>
   return true;
 }
 
-/// Waits for a held lock with no seat, since thousands of fibers may, and a seat with its table is
-/// large. True if the section had to queue, and has then sat down in `mode`.
-[[gnu::noinline]] inline bool wait_unseated(frame& section, const protocol& mode) {
+/// Enters by way of the queue, unless the mode has changed by then. With the word in hand, nobody
+/// can keep the section from sitting down. `take_seat()` may throw.
+template <class TakeSeat>
+void sit_down_in_turn(frame& section, const protocol& mode, const TakeSeat& take_seat) {
   context& self = *section.owner;
   lock_word& lock = *section.lock;
-  stand_aside(self, lock);
-  if (spin_for_word(lock, *section.policy, {}, [] { return true; })) return false;
   queue_for_word(lock, self.tag, *section.policy, {});
   const auto sit_down = [&] {
     if (section.policy->protocol_for(lock.word.load(relaxed)) != &mode) return;
     const seat_pin pin(self);
-    seat& own = empty_seat(self);
-    if (mode.prepare) mode.prepare(section, own);
+    seat& own = take_seat();
     visit(lock, own, 0);
     self.speculating = &own;
     self.mode = &mode;
   };
   guarded(sit_down, [&] { return free_word(lock), false; });
   free_word(lock);
-  return self.speculating != nullptr;
+}
+
+inline seat& prepared_seat(frame& section, const protocol& mode) {
+  seat& own = empty_seat(*section.owner);
+  if (mode.prepare) mode.prepare(section, own);
+  return own;
+}
+
+/// Waits for a held lock with no seat, since thousands of fibers may, and a seat with its table is
+/// large. True if the section had to queue, and has then sat down in `mode`.
+[[gnu::noinline]] inline bool wait_unseated(frame& section, const protocol& mode) {
+  stand_aside(*section.owner, *section.lock);
+  if (spin_for_word(*section.lock, *section.policy, {}, [] { return true; })) return false;
+  sit_down_in_turn(section, mode, [&]() -> seat& { return prepared_seat(section, mode); });
+  return section.owner->speculating != nullptr;
 }
 
 /// Enters the lock as its mode says. False if that is to take it alone.
@@ -85,8 +97,7 @@ inline bool speculate(frame& section) {
       return true;
     }
     const seat_pin pin(self);
-    seat& own = empty_seat(self);
-    if (mode->prepare) mode->prepare(section, own);
+    seat& own = prepared_seat(section, *mode);
     const auto enter_or_replan = [&] {
       const std::uint64_t seen = lock.word.load(relaxed);
       return policy.protocol_for(seen) != mode || try_speculate(section, own, seen, *mode);
@@ -94,14 +105,7 @@ inline bool speculate(frame& section) {
     const bool settled = enter_or_replan();
     if (!settled) stand_aside(self, lock);
     if (!settled && !spin_for_word(lock, policy, {}, enter_or_replan)) {
-      // With the word in hand, nobody can keep the section from sitting down.
-      queue_for_word(lock, self.tag, policy, {});
-      if (policy.protocol_for(lock.word.load(relaxed)) == mode) {
-        visit(lock, own, 0);
-        self.speculating = &own;
-        self.mode = mode;
-      }
-      free_word(lock);
+      sit_down_in_turn(section, *mode, [&]() -> seat& { return own; });
     }
     if (self.speculating) return true;
   }
@@ -120,10 +124,9 @@ inline void enter_outermost(frame& section, bool alone) {
     if (alone || !policy.protocol_for(lock.word.load(relaxed))) {
       // Each section that a loser evicts is a step nearer to taking the lock and evicting others in
       // turn, which can keep itself going. So a loser waits longer than a holder would.
-      rules patient = policy;
-      if (section.has_past && section.past().losses != 0 && policy.grace != forever)
-        patient.grace *= 10;
-      drain(lock, patient, {});
+      const bool has_lost = section.has_past && section.past().losses != 0;
+      const bool longer = has_lost && policy.grace != forever;
+      drain(lock, longer ? policy.with_grace(10 * policy.grace) : policy, {});
       self.owns_lock = true;
       return;
     }
@@ -154,14 +157,18 @@ inline void take_inner_lock(context& self, lock_word& lock, const rules& policy,
 }
 
 /// How an open section or an earlier one of the attempt stands in `lock`, if any does.
-inline bool find_footing(const context& self, const lock_word& lock, footing& stance) noexcept {
+inline bool find_footing(context& self, const lock_word& lock, footing& stance) noexcept {
+  stance = footing::own;
+  // Without this, a nest of many locks would take time in the square of their number.
+  if (&lock != self.outermost->lock && !owned_by(lock, self.tag) && !shared_seat(self, lock)) {
+    return false;
+  }
   for (const frame* each = self.top; each; each = each->parent) {
     if (each->lock == &lock) {
       stance = each->stance;
       return true;
     }
   }
-  stance = footing::own;
   return self.is_in(lock);
 }
 
@@ -198,11 +205,13 @@ inline void enter_inner(frame& section, source_site where) {
 inline bool take_lock_politely(frame& section) noexcept {
   constexpr nanos soon = 50'000;
   context& self = *section.owner;
-  rules patient = *section.policy;
-  patient.grace = forever;
-  claim_word(*section.lock, self.tag, patient, {});
-  self.owns_lock = drain(*section.lock, patient, {.deadline = platform::now() + soon});
-  if (!self.owns_lock) free_word(*section.lock);
+  lock_word& lock = *section.lock;
+  claim_word(lock, self.tag, *section.policy, {});
+  const bool crowded = occupant(lock, occupants::everybody()) != nullptr;
+  if (crowded && section.in_turn) self.alike.met_others();
+  self.owns_lock = drain(lock, section.policy->with_grace(forever),
+                         {.deadline = crowded ? platform::now() + soon : 0});
+  if (!self.owns_lock) free_word(lock);
   return self.owns_lock;
 }
 
@@ -226,17 +235,31 @@ inline bool follow_habits(context& self, frame& section, source_site where) noex
   }
   section.stance = footing_in(self, *section.lock);
   const bool in_place = section.stance != footing::own;
-  const bool collides = follow_habits(self, section, where);
+  const bool in_turn = section.in_turn && !self.suspender;
+  const bool collides = follow_habits(self, section, where) || in_turn;
   events::begins_slowly(section);
   if (!in_place && !(collides && take_lock_politely(section))) {
     enter_outermost(section, section.has_past && section.past().take_lock);
   }
+  section.in_turn = false;
   self.extras.in_place = in_place;
   self.extras.borrows = may_borrow(self);
   if (in_place) borrow(self, *section.lock);
   self.extras.tracks_loads = section.has_past && section.past().track_loads;
   if (in_place || self.extras.borrows || self.extras.tracks_loads) self.gate |= gate::chores;
   open_outermost(self, section);
+}
+
+/// Begins a section that a streak has given a turn.
+[[gnu::always_inline]] inline void begin_in_turn(frame& section, std::uint64_t seen,
+                                                 source_site where) {
+  // Those who may be inside are not to be evicted, as the fast way would.
+  if ((section.lock->visitors.load(relaxed) & all_lanes) == 0 && try_begin_as_owner(section, seen))
+      [[likely]] {
+    return;
+  }
+  section.in_turn = true;
+  begin(section, where);
 }
 
 /// Begins a section that is irrevocable from the start, as are then all around it.

@@ -6,6 +6,7 @@
 
 #include <txsync/core/frame.hpp>
 #include <txsync/core/habits.hpp>
+#include <txsync/core/streak.hpp>
 #include <txsync/core/task_profile.hpp>
 #include <txsync/core/undo_log.hpp>
 
@@ -100,6 +101,7 @@ struct context {
   seat* first_seat = nullptr;      // the thread's seats; only the root context has any
   undo_log undo;
   log<claim> claims;
+  streak alike;
   log<lock_word*> inner_locks;  // held alone, or else shared from one of the thread's seats
   log<access> loads;
   action_list actions;

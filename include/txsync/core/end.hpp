@@ -8,10 +8,10 @@
 namespace txsync::detail {
 
 /// Commits an outermost section that has nothing to do but release its lock.
-[[gnu::always_inline]] inline bool try_commit_quickly(frame& section) noexcept {
-  context& self = *section.owner;
-  if (self.gate != gate::in_section || (self.undo.size() != 0 && is_watched(*section.lock)))
-      [[unlikely]] {
+[[gnu::always_inline]] inline bool try_commit_quickly(context& self, frame& section) noexcept {
+  lock_word& lock = *section.lock;
+  const bool stored = self.undo.size() != 0;
+  if (self.gate != gate::in_section || (stored && is_watched(lock))) [[unlikely]] {
     return false;
   }
   self.gate = 0;
@@ -20,8 +20,9 @@ namespace txsync::detail {
   if (self.speculating) {
     stop_speculating(self);
   } else {
+    if (!stored) self.alike.stored_nothing();
     self.owns_lock = false;
-    free_word(*section.lock);
+    free_word(lock);
   }
   events::committed(section);
   return true;
@@ -212,6 +213,7 @@ inline void validate(frame& section, source_site where) {
 [[gnu::noinline]] inline void commit(frame& section, source_site where) {
   context& self = *section.owner;
   validate(section, where);
+  if (self.owns_lock && self.undo.size() == 0) self.alike.stored_nothing();
   if ((self.gate & gate::profiled) != 0 && !section.parent &&
       !self.lately.note_commit(self.attempt_size())) {
     self.gate &= ~gate::profiled;

@@ -92,6 +92,7 @@ struct frame {
   bool irrevocable = false;
   bool has_past = false;
   bool has_checks = false;
+  bool in_turn = false;          // of a streak, until it has begun
   std::uint32_t flat_depth = 0;  // unscoped sections that are open directly inside it
 
   /// Where the logs stood when the section began. All are empty for an outermost one.

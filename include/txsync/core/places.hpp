@@ -91,7 +91,7 @@ requires(!std::is_trivially_copyable_v<T>) void overwrite(context& self, T& plac
   self.actions.add(keeper);
   self.undo.push({target,
                   sizeof(T) | undo_entry::by_action,
-                  platform::stack_position(target),
+                  platform::stack_note(target),
                   {.keeper = &keeper}});
   keeper.exchange();
 }

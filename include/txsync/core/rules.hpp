@@ -44,6 +44,12 @@ struct rules {
   /// The calling thread's priority, if the lock respects priorities.
   int (*priority)() noexcept = nullptr;
 
+  [[nodiscard]] rules with_grace(nanos other) const noexcept {
+    rules changed = *this;
+    changed.grace = other;
+    return changed;
+  }
+
   [[nodiscard]] const protocol* protocol_for(std::uint64_t value) const noexcept {
     return protocols[value & word::mode];
   }

@@ -58,8 +58,8 @@ struct handle_key {
 
 /// The body's own frame. The handle is made here, so that it can live in registers.
 template <class Handle, class Body, class Slot>
-[[gnu::noinline]] void run_body(frame& section, Body& body, Slot& result) {
-  Handle handle(handle_key{}, section);
+[[gnu::noinline]] void run_body(context& self, frame& section, Body& body, Slot& result) {
+  Handle handle(handle_key{}, self, section);
   result.fill([&]() -> decltype(auto) { return body(handle); });
 #ifdef TXSYNC_CHECKED
   handle.body_returned(handle_key{});
@@ -77,10 +77,10 @@ template <class Work>
 /// Runs `body` in `section`, whose first attempt has begun, until it commits or throws. False if
 /// the section is a branch that retried.
 template <class Handle, bool MayJump, class Body, class Slot>
-[[gnu::always_inline]] inline bool run_attempts(frame& section, Body& body, Slot& result,
-                                                source_site where) {
+[[gnu::always_inline]] inline bool run_attempts(context& self, frame& section, Body& body,
+                                                Slot& result, source_site where) {
   const auto attempt = [&]() __attribute__((always_inline)) {
-    platform::call_below_boundary([&] { run_body<Handle>(section, body, result); });
+    platform::call_below_boundary([&] { run_body<Handle>(self, section, body, result); });
   };
   const auto attempt_or_jump = [&]() __attribute__((always_inline)) {
     if constexpr (MayJump) {
@@ -90,10 +90,10 @@ template <class Handle, bool MayJump, class Body, class Slot>
   };
   do {
     guarded(attempt_or_jump, [&] { return absorb_exception(section, where); });
-    if (try_commit_quickly(section)) [[likely]] {
+    if (try_commit_quickly(self, section)) [[likely]] {
       return true;
     }
-    if (section.owner->pending.target == nullptr) {
+    if (self.pending.target == nullptr) {
       commit(section, where);
       return true;
     }
@@ -103,10 +103,10 @@ template <class Handle, bool MayJump, class Body, class Slot>
 }
 
 template <class Handle, bool MayJump, class Body>
-[[gnu::always_inline]] inline decltype(auto) run_section(frame& section, Body& body,
+[[gnu::always_inline]] inline decltype(auto) run_section(context& self, frame& section, Body& body,
                                                          source_site where) {
   result_slot<std::invoke_result_t<Body&, Handle&>> result;
-  run_attempts<Handle, MayJump>(section, body, result, where);
+  run_attempts<Handle, MayJump>(self, section, body, result, where);
   return result.take();
 }
 
@@ -121,7 +121,7 @@ bool run_child(frame& of_handle, role purpose, Body& body, Slot& result, source_
   child.stance = of_handle.stance;
   child.purpose = purpose;
   open_inner(self, child);
-  return run_attempts<Handle, true>(child, body, result, where);
+  return run_attempts<Handle, true>(self, child, body, result, where);
 }
 
 }  // namespace txsync::detail

@@ -14,13 +14,16 @@ struct undo_entry {
 
   void* place;
   std::size_t size;
-  std::uintptr_t stack_position;
+  std::uintptr_t stack_note;
   union {
-    unsigned char bytes[8];
+    std::uint64_t bytes;
     action* keeper;
   } old;
 
   [[nodiscard]] std::size_t byte_count() const noexcept { return size & ~by_action; }
+  [[nodiscard]] bool lies_below(std::uintptr_t stack_boundary) const noexcept {
+    return platform::lies_below(place, stack_note, stack_boundary);
+  }
 };
 
 using undo_log = log<undo_entry>;
@@ -30,10 +33,10 @@ constexpr std::size_t undo_entries_for(std::size_t size) noexcept { return (size
 /// Logs `Size` bytes that are about to be overwritten. There must be room.
 template <std::size_t Size>
 [[gnu::always_inline]] inline void log_bytes(undo_log& undo, void* place) noexcept {
-  const std::uintptr_t position = platform::stack_position(place);
+  const std::uintptr_t note = platform::stack_note(place);
   const auto log_part = [&](std::size_t offset, std::size_t size) {
-    undo_entry entry{static_cast<unsigned char*>(place) + offset, size, position, {}};
-    std::memcpy(entry.old.bytes, entry.place, size);
+    undo_entry entry{static_cast<unsigned char*>(place) + offset, size, note, {}};
+    std::memcpy(&entry.old.bytes, entry.place, size);
     undo.push(entry);
   };
   for (std::size_t offset = 0; offset + 8 <= Size; offset += 8) log_part(offset, 8);
@@ -46,12 +49,12 @@ inline void undo_since(undo_log& undo, std::size_t mark, std::uintptr_t stack_bo
                        const void* lock) noexcept {
   for (std::size_t index = undo.size(); index-- > mark;) {
     const undo_entry& entry = undo.begin()[index];
-    if (entry.stack_position < stack_boundary) continue;
+    if (entry.lies_below(stack_boundary)) continue;
     platform::note_store(lock, entry.place, entry.byte_count(), {});
     if ((entry.size & undo_entry::by_action) != 0) {
       entry.old.keeper->undo_store();
     } else {
-      std::memcpy(entry.place, entry.old.bytes, entry.size);
+      std::memcpy(entry.place, &entry.old.bytes, entry.size);
     }
   }
   undo.truncate(mark);

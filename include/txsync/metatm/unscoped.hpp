@@ -100,7 +100,7 @@ inline void end_unscoped(const char* unpaired, source_site where) {
   if (self.speculating) heed_summons(self, where);
   frame& section = *self.top;
   TXSYNC_DETAIL_CHECK(after_body(section));
-  if (try_commit_quickly(section)) return;
+  if (try_commit_quickly(self, section)) return;
   const unscoped_loan loan(self);
   commit(section, state->where);
 }

@@ -1,7 +1,7 @@
 // Tells the stack frames that a section created from older memory. Stacks grow downwards.
 //
-// A place is in a frame created inside a section exactly if
-//   stack_position(place), taken while the place lives,  <  stack_boundary(), taken at its start,
+// A place is in a frame created inside a section exactly if its stack_note(), taken while it lives,
+// lies_below() the stack_boundary() taken at the section's start,
 // provided that the body runs below call_below_boundary and is not inlined into its caller.
 #pragma once
 
@@ -31,18 +31,28 @@ namespace txsync::detail::platform {
 }
 #endif
 
-/// The address of a place on the caller's stack or above it; the largest value for one below.
-[[gnu::always_inline]] inline std::uintptr_t stack_position(const void* place) noexcept {
+/// Where AddressSanitizer, which may keep locals on the heap, says that their frame is; or 0.
+[[gnu::always_inline]] inline std::uintptr_t real_frame_of(
+    [[maybe_unused]] const void* place) noexcept {
 #ifdef TXSYNC_DETAIL_ASAN
-  // AddressSanitizer may keep locals on the heap; it knows where their frame really is.
-  if (const void* real = __asan_addr_is_in_fake_stack(__asan_get_current_fake_stack(),
-                                                      const_cast<void*>(place), nullptr, nullptr)) {
-    return address_of(real);
-  }
+  return address_of(__asan_addr_is_in_fake_stack(__asan_get_current_fake_stack(),
+                                                 const_cast<void*>(place), nullptr, nullptr));
+#else
+  return 0;
 #endif
+}
+
+/// Only the stack pointer, so that a store leaves the comparing to the rare rollback. An odd note
+/// is a real frame instead.
+[[gnu::always_inline]] inline std::uintptr_t stack_note(const void* place) noexcept {
+  const std::uintptr_t real = real_frame_of(place);
+  return real != 0 ? real | 1 : stack_pointer();
+}
+
+inline bool lies_below(const void* place, std::uintptr_t note, std::uintptr_t boundary) noexcept {
   constexpr std::uintptr_t red_zone = 128;
-  const std::uintptr_t address = address_of(place);
-  return address >= stack_pointer() - red_zone ? address : ~std::uintptr_t{0};
+  if ((note & 1) != 0) return note - 1 < boundary;
+  return address_of(place) >= note - red_zone && address_of(place) < boundary;
 }
 
 #ifdef TXSYNC_DETAIL_ASAN
@@ -74,7 +84,8 @@ template <class Function>
 #ifdef TXSYNC_DETAIL_ASAN
   // There can be no gap here, so ask where the sanitizer takes this very frame to be.
   char local = 0;
-  if (stack_position(&local) < stack_pointer()) return stack_position(&local);
+  const std::uintptr_t real = real_frame_of(&local);
+  if (real != 0 && real < stack_pointer()) return real;
 #endif
   return stack_pointer();
 }
