@@ -252,7 +252,7 @@ class TXSYNC_DETAIL_BUILD_TAG basic_transaction {
   }
 
 #ifdef TXSYNC_CHECKED
-  void body_returned(detail::handle_key /*key*/) { detail::checked::after_body(section()); }
+  void body_returned(detail::handle_key /*key*/) { detail::checked::after_body(checks_.section()); }
 #endif
 
  private:
