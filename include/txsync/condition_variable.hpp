@@ -114,8 +114,9 @@ class condition_variable {
           "tx.retry()");
     }
     // A cancelled thread has the lock again when it unwinds, as from pthread_cond_wait.
-    detail::guarded([&] { notified.sleep_or_cancel(); },
-                    [&] { return notified.cancel(), guard.lock(), false; });
+    detail::guarded(
+        [&] { notified.sleep_or_cancel(); },
+        [&]() TXSYNC_DETAIL_UNANALYSED { return notified.cancel(), guard.lock(), false; });
     const bool in_time = !notified.cancel() || detail::platform::now() < end;
     guard.lock();
     return in_time;

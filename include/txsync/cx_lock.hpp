@@ -43,7 +43,7 @@ class TXSYNC_DETAIL_ANALYSIS(capability("mutex")) TXSYNC_DETAIL_BUILD_TAG basic_
   constexpr basic_cx_lock() noexcept = default;
   basic_cx_lock(const basic_cx_lock&) = delete;
   basic_cx_lock& operator=(const basic_cx_lock&) = delete;
-#if defined(TXSYNC_CHECKED) || defined(TXSYNC_PROFILE)
+#if TXSYNC_DETAIL_CHECKS || defined(TXSYNC_PROFILE)
   constexpr ~basic_cx_lock() {
     if (std::is_constant_evaluated()) return;
     TXSYNC_DETAIL_CHECK(before_destruction(state_));

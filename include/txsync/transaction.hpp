@@ -251,7 +251,7 @@ class TXSYNC_DETAIL_BUILD_TAG basic_transaction {
     return detail::status_of(detail::section_around(checks_.section()));
   }
 
-#ifdef TXSYNC_CHECKED
+#if TXSYNC_DETAIL_CHECKS
   void body_returned(detail::handle_key /*key*/) { detail::checked::after_body(checks_.section()); }
 #endif
 
@@ -285,7 +285,7 @@ class TXSYNC_DETAIL_BUILD_TAG basic_transaction {
   }
 
   typename detail::engine_of<Backend>::barrier_type checks_;
-#ifdef TXSYNC_CHECKED
+#if TXSYNC_DETAIL_CHECKS
   detail::checked::handle_stamp stamp_{checks_.section()};
 #endif
 };

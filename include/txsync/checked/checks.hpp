@@ -2,8 +2,9 @@
 #pragma once
 
 #include <txsync/platform/build_kind.hpp>
+#include <txsync/platform/config.hpp>
 
-#ifdef TXSYNC_CHECKED
+#if TXSYNC_DETAIL_CHECKS
 
 #include <txsync/checked/handles.hpp>
 #include <txsync/checked/holders.hpp>

@@ -2,10 +2,8 @@
 // section that was in one lock only and opened the var.
 //
 // Invariant: the tables are hints. An entry that another has displaced costs a check, and the var
-// then passes under any lock. They bypass the seam, so as to add no steps to a simulation.
+// then passes under any lock.
 #pragma once
-
-#include <atomic>
 
 #include <txsync/checked/held_locks.hpp>
 
@@ -33,23 +31,23 @@ class TXSYNC_DETAIL_VISIBLE guard_table {
 
   /// A hash that is never 0.
   static std::uint64_t print_of(const void* address) noexcept {
-    return std::uint64_t{address_of(address)} * 0x9E3779B97F4A7C15U >> 32 | 1;
+    return std::uint64_t{platform::scatter(0, address, 32)} | 1;
   }
 
   /// Most accesses change nothing, and then write no line that other threads read.
-  static void set(std::atomic<std::uint64_t>& slot, std::uint64_t value) noexcept {
+  static void set(atomic<std::uint64_t>& slot, std::uint64_t value) noexcept {
     if (slot.load(relaxed) != value) slot.store(value, relaxed);
   }
 
-  std::atomic<std::uint64_t>& slot_of(const void* place) noexcept {
+  atomic<std::uint64_t>& slot_of(const void* place) noexcept {
     return guards_[print_of(place) >> (32 - bits)];
   }
-  std::atomic<std::uint64_t>& living_slot(std::uint64_t lock_print) noexcept {
+  atomic<std::uint64_t>& living_slot(std::uint64_t lock_print) noexcept {
     return living_[lock_print >> (32 - bits)];
   }
 
-  std::atomic<std::uint64_t> guards_[std::size_t{1} << bits] = {};
-  std::atomic<std::uint64_t> living_[std::size_t{1} << bits] = {};
+  atomic<std::uint64_t> guards_[std::size_t{1} << bits] = {};
+  atomic<std::uint64_t> living_[std::size_t{1} << bits] = {};
 };
 
 inline guard_table& known_guards() noexcept { return platform::process_state<guard_table>(); }

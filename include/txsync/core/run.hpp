@@ -61,7 +61,7 @@ template <class Handle, class Body, class Slot>
 [[gnu::noinline]] void run_body(frame& section, Body& body, Slot& result) {
   Handle handle(handle_key{}, section);
   result.fill([&]() -> decltype(auto) { return body(handle); });
-#ifdef TXSYNC_CHECKED
+#if TXSYNC_DETAIL_CHECKS
   handle.body_returned(handle_key{});
 #endif
 }

@@ -16,6 +16,13 @@
 #define TXSYNC_DETAIL_PORTABLE 0
 #endif
 
+// The checker finds deadlocks and destroyed locks by itself, and must outlive them to say how.
+#if defined(TXSYNC_CHECKED) && !defined(TXSYNC_SIMULATED)
+#define TXSYNC_DETAIL_CHECKS 1
+#else
+#define TXSYNC_DETAIL_CHECKS 0
+#endif
+
 // Process-wide state must be one object in all of a program's shared libraries.
 #if defined(__GNUC__) && !defined(_WIN32)
 #define TXSYNC_DETAIL_VISIBLE __attribute__((visibility("default")))
