@@ -33,8 +33,6 @@ install(FILES
   "${PROJECT_BINARY_DIR}/txsync-config.cmake"
   "${PROJECT_BINARY_DIR}/txsync-config-version.cmake"
   cmake/export_state.cmake
-  cmake/fiber-component.cmake
-  cmake/sim-component.cmake
   DESTINATION "${package_dir}")
 
 file(RELATIVE_PATH pc_includedir
