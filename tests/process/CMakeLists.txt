@@ -16,7 +16,7 @@ set_target_properties(process_library_code PROPERTIES
   POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON
   COMPILE_DEFINITIONS TXSYNC_TEST_LIBRARY)
 
-process_objects(process_host harness.cpp plugins.cpp)
+process_objects(process_host harness.cpp plugins.cpp sharing.cpp)
 process_objects(process_cases cancellation.cpp fork.cpp lifetime.cpp sandbox.cpp)
 set_target_properties(process_host process_cases PROPERTIES UNITY_BUILD ON)
 target_compile_options(process_host PRIVATE -O0 -fPIE)

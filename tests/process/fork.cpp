@@ -1,5 +1,4 @@
 // The child of a fork can use every lock that no other thread was in, whatever they were doing.
-#include <sys/wait.h>
 #include <unistd.h>
 
 #include <txsync/txsync.hpp>
@@ -7,6 +6,7 @@
 #include <vector>
 
 #include "process/harness.hpp"
+#include "support/child.hpp"
 
 namespace txsync_test::process::forking {
 
@@ -14,22 +14,14 @@ namespace detail = txsync::detail;
 
 bool child_may_start_threads = true;
 
-pid_t fork_with_time_limit() {
-  const pid_t child = fork();
-  expect(child >= 0, "the process forks");
-  if (child == 0) alarm(patience.count());
-  return child;
-}
-
 // Ends the child, and has the parent wait for that.
 void finish(pid_t child) {
   if (child == 0) std::_Exit(EXIT_SUCCESS);
-  int status = -1;
-  expect(waitpid(child, &status, 0) == child && status == 0, "the child succeeds");
+  expect(wait_for_child(child) == 0, "the child succeeds");
 }
 
 void in_child(const action& work) {
-  const pid_t child = fork_with_time_limit();
+  const pid_t child = start_child(patience);
   if (child == 0) work();
   finish(child);
 }
@@ -140,7 +132,7 @@ void check_own_holds(const backend& code) {
   lock.atomically([&](handle& tx) {
     tx.add(value, 1);
     tx.sentinel(1);
-    child = fork_with_time_limit();
+    child = start_child(patience);
     tx.add(value, 1);
   });
   expect(value == 2 && lock.is_free(), "the section commits in both processes");
@@ -148,7 +140,7 @@ void check_own_holds(const backend& code) {
   finish(child);
 
   lock.lock_shared();
-  child = fork_with_time_limit();
+  child = start_child(patience);
   expect(!lock.is_free(), "the shared hold lasts in both processes");
   lock.unlock_shared();
   expect(lock.is_free(), "and ends in both");
@@ -160,7 +152,7 @@ void check_own_holds(const backend& code) {
     // The second attempt is the one that has set its alarms.
     tx.on_rollback([&] {
       if (++rollbacks != 2) return;
-      child = fork_with_time_limit();
+      child = start_child(patience);
       lock.add(value, 1);
     });
     tx.retry();

@@ -2,7 +2,6 @@
 // operator new takes a txsync lock. An argument adds something to what it does.
 #include <txsync/cx_lock.hpp>
 
-#include <sys/wait.h>
 #include <unistd.h>
 
 #include <atomic>
@@ -13,6 +12,7 @@
 #include <string_view>
 #include <thread>
 
+#include "support/child.hpp"
 #include "support/expect.hpp"
 
 namespace {
@@ -42,13 +42,12 @@ void use_odd_names() {
 }
 
 void fork_child(int sales) {
-  const pid_t child = fork();
+  const pid_t child = txsync_test::start_child();
   if (child == 0) {
     sell(sales);
     std::exit(EXIT_SUCCESS);
   }
-  int status = 1;
-  expect(waitpid(child, &status, 0) == child && status == 0, "the child exits");
+  expect(txsync_test::wait_for_child(child) == 0, "the child exits");
 }
 
 void leave_thread_running() {

@@ -17,6 +17,7 @@
 #include <type_traits>
 #include <vector>
 
+#include "support/child.hpp"
 #include "support/expect.hpp"
 #include "support/guarded_counter.hpp"
 #include "support/locks.hpp"
@@ -115,11 +116,9 @@ outcome first_entry_trial(guarded_counter& counter, way how, shortage plan) {
 }
 
 outcome in_child_process(const std::function<outcome(shortage)>& trial, shortage plan) {
-  const pid_t child = fork();
-  expect(child >= 0, "fork succeeds");
+  const pid_t child = start_child();
   if (child == 0) std::_Exit(static_cast<int>(trial(plan)));
-  int status = 0;
-  expect(waitpid(child, &status, 0) == child, "the trial can be waited for");
+  const int status = wait_for_child(child);
   const int code = WIFEXITED(status) ? WEXITSTATUS(status) : -1;
   const bool passed =
       code >= static_cast<int>(outcome::threw) && code <= static_cast<int>(outcome::never_short);

@@ -12,6 +12,7 @@
 #include <sstream>
 #include <string>
 
+#include "support/child.hpp"
 #include "support/expect.hpp"
 
 namespace txsync_test {
@@ -30,12 +31,10 @@ struct ending {
 inline ending run_in_child(const std::function<void()>& work) {
   int ends[2];
   expect(pipe(ends) == 0, "there is a pipe");
-  const pid_t child = fork();
-  expect(child >= 0, "there is a child");
+  const pid_t child = start_child(std::chrono::minutes(1));
   if (child == 0) {
     const rlimit no_core{};
     setrlimit(RLIMIT_CORE, &no_core);
-    alarm(60);
     dup2(ends[1], STDERR_FILENO);
     work();
     _exit(0);
@@ -47,7 +46,7 @@ inline ending run_in_child(const std::function<void()>& work) {
     result.errors.append(piece, static_cast<std::size_t>(size));
   }
   close(ends[0]);
-  waitpid(child, &result.status, 0);
+  result.status = wait_for_child(child);
   return result;
 }
 
