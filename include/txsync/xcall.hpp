@@ -4,6 +4,7 @@
 #ifndef __linux__
 #error "txsync: xCalls need Linux. Elsewhere, do I/O in on_commit() or after become_exclusive()"
 #else
+#include <txsync/xcall/close_dup.hpp>
 #include <txsync/xcall/custom.hpp>
 #include <txsync/xcall/file_open.hpp>
 #include <txsync/xcall/io.hpp>

@@ -32,8 +32,9 @@ struct TXSYNC_DETAIL_VISIBLE identity_count {
 
 inline std::uint64_t identity_of(frame& outermost) noexcept {
   std::uint64_t& identity = outermost.past().identity;
-  if (identity == 0)
+  if (identity == 0) {
     identity = platform::process_state<identity_count>().given.fetch_add(1, relaxed) + 1;
+  }
   return identity;
 }
 

@@ -91,8 +91,9 @@ class adviser {
       same += block.same_bytes.count;
       other += block.other_bytes.count;
     }
-    if (lock_.blocks.size() < 2 || !matters(conflicts) || other < enough || other < 4 * same)
+    if (lock_.blocks.size() < 2 || !matters(conflicts) || other < enough || other < 4 * same) {
       return;
+    }
     say("scattered_false_sharing",
         "Sections collide over neighbouring data in " + std::to_string(lock_.blocks.size()) +
             " blocks: pad the elements, or give the backend granularity<8>. " +

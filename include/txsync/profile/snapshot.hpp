@@ -174,8 +174,9 @@ class collector {
 
   void read(const site_record& record) {
     totals counts;
-    for (unsigned each = 0; each < stat::count; ++each)
+    for (unsigned each = 0; each < stat::count; ++each) {
       counts.stats[each] = record.stats[each].get();
+    }
     if (counts.empty()) return;
     line_summary& line =
         locks_[record.lock].lines[{record.way, file_of(record.site), record.site.line}];

@@ -29,10 +29,6 @@ inline ssize_t file_read(context& self, descriptor& file, void* buffer, std::siz
   return got;
 }
 
-inline bool allows_writing(int flags) noexcept {
-  return (flags & O_ACCMODE) == O_WRONLY || (flags & O_ACCMODE) == O_RDWR;
-}
-
 /// Finds the file's state. In a run of writes only the first asks the kernel. False with errno set.
 inline bool find_state(context& self, const descriptor& file, bool with_offset, file_state& state) {
   const auto* last = static_cast<const undo_change*>(file.last_change);

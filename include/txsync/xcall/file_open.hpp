@@ -121,8 +121,9 @@ inline int status_of_path(context& self, const char* path, struct stat* result) 
   found_name found;
   const auto claim = [&] {
     if (!look_up(self, path, {.follows = true}, found)) return false;
-    if (found.exists)
+    if (found.exists) {
       claim_inode(self, found.target.st_dev, found.target.st_ino, found.is_directory());
+    }
     return true;
   };
   if (!claim_together(self, claim)) return -1;

@@ -18,10 +18,6 @@
 
 namespace txsync::detail {
 
-namespace sentinel_kind {
-inline constexpr std::uint64_t inode = 1, offset = 2, name = 3;
-}
-
 inline void claim_inode(context& self, std::uint64_t device, std::uint64_t inode, bool exclusive) {
   claim_sentinel(self, {sentinel_kind::inode, device, inode}, exclusive);
 }

@@ -19,11 +19,6 @@ ssize_t transfer_irrevocably(context& self, const sentinel_key& key, const Raw& 
   return sys::call(raw);
 }
 
-inline bool allows_reading(int flags) noexcept {
-  const int mode = flags & (O_ACCMODE | O_PATH);
-  return mode == O_RDONLY || mode == O_RDWR;
-}
-
 inline ssize_t read_any(context& self, int fd, void* buffer, std::size_t size,
                         std::error_code* late) {
   descriptor* source = identify(self, fd);

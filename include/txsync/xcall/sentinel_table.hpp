@@ -20,11 +20,12 @@ struct sentinel_key {
   bool operator==(const sentinel_key&) const = default;
 };
 
-/// The low byte of a key's kind. Files and names take theirs from the values below these.
+/// The low byte of a key's kind.
 namespace sentinel_kind {
+inline constexpr std::uint64_t inode = 1, offset = 2, name = 3;
 inline constexpr std::uint64_t descriptor = 0xF0, input = 0xF1, output = 0xF2, ostream = 0xF3,
                                legacy_mutex = 0xF4, user_address = 0xF5, user_number = 0xF6;
-}
+}  // namespace sentinel_kind
 
 struct sentinel_bucket;
 

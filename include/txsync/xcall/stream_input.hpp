@@ -8,7 +8,9 @@
 
 #include <algorithm>
 
+#include <txsync/xcall/backlog.hpp>
 #include <txsync/xcall/descriptor.hpp>
+#include <txsync/xcall/input_wait.hpp>
 
 namespace txsync::detail {
 

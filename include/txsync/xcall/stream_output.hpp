@@ -7,6 +7,8 @@
 //   mask, the dispositions and the pending signals as they were.
 #pragma once
 
+#include <cstring>
+
 #include <txsync/xcall/descriptor.hpp>
 
 namespace txsync::detail {

@@ -1,4 +1,4 @@
-// Every system call that xCalls make. Each returns and sets errno as the C library's does, but is
+// The system calls that xCalls make. Each returns and sets errno as the C library's does, but is
 // repeated after EINTR, is no cancellation point, and does not spring txsync::trap_io.
 //
 // They go through the C library, so that sanitizers see them and the linker's --wrap can fail them.
