@@ -29,3 +29,6 @@ foreach(page IN LISTS pages)
     add_page_test("${page}" FALSE)
   endif()
 endforeach()
+
+add_test(NAME docs/links COMMAND "${CMAKE_COMMAND}" "-Dsource_dir=${PROJECT_SOURCE_DIR}"
+  -P "${CMAKE_CURRENT_SOURCE_DIR}/check_links.cmake")

@@ -1,4 +1,5 @@
 # Compiles each ```cpp block of `page` as a translation unit, and runs those that have a main().
+# A block with no #include continues the one before it.
 # A block that includes <txsync/sim.hpp> is built with the checker, which needs `boost_library`.
 # One that includes <txsync/fiber.hpp> needs `fiber_library` too.
 cmake_minimum_required(VERSION 3.22)
@@ -41,6 +42,15 @@ while(rest MATCHES "```cpp\n")
   take_until("```cpp\n" prose)
   set(first_line ${line})
   take_until("```" code)
+  while(rest MATCHES "```cpp\n([^`]*)")
+    if(CMAKE_MATCH_1 MATCHES "#include")
+      break()
+    endif()
+    take_until("```cpp\n" prose)
+    string(APPEND code "#line ${line}\n")
+    take_until("```" more)
+    string(APPEND code "${more}")
+  endwhile()
 
   set(flags "")
   set(libraries ${dl_libraries})
