@@ -1,5 +1,4 @@
 // A key-value store whose memory and log file always agree: one section changes both, or neither.
-#include <txsync/containers/map.hpp>
 #include <txsync/txsync.hpp>
 #include <txsync/xcall.hpp>
 

@@ -1,7 +1,5 @@
 // Moves items between two containers, each under its own lock and backend. Threads nest the locks
 // in opposite orders, and nobody ever finds an item in both places or in neither.
-#include <txsync/containers/hash_map.hpp>
-#include <txsync/containers/map.hpp>
 #include <txsync/txsync.hpp>
 
 #include <cstdio>

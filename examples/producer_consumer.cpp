@@ -1,6 +1,5 @@
 // Consumers wait on two queues and a closing flag at once. Each blocking call is written alone, and
 // or_else combines them; there is no condition variable and no notify.
-#include <txsync/containers/queue.hpp>
 #include <txsync/txsync.hpp>
 
 #include <atomic>

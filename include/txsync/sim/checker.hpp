@@ -39,7 +39,7 @@ class checker final : public scheduler {
       fail(sim::failure::use_after_destroy,
            "a lock or atomic was used after its destructor, at " + describe(operation.where));
     }
-    const auto [value, stale] = memory_.perform(running(), operation, &choices_);
+    const auto [value, stale] = memory_.perform(running(), operation, choices_);
     if (operation.writes(value)) polls_ = {};
     trace_.add({running(), operation.where, names[operation.kind], operation.of_user, stale,
                 operation.result(value)});

@@ -67,7 +67,7 @@ class weak_memory {
 
   std::uint64_t newest(const atomic_step& step) { return history_of(step).newest().value; }
 
-  reading perform(unsigned thread, const atomic_step& step, explorer* choices) {
+  reading perform(unsigned thread, const atomic_step& step, explorer& choices) {
     history& stores = history_of(step);
     thread_view& self = threads_[thread];
     const bool writes = step.writes(stores.newest().value);
@@ -75,9 +75,9 @@ class weak_memory {
     const bool ordered = order == std::memory_order_seq_cst;
 
     unsigned age = 0;
-    if (step.kind == atomic_step::load && choices) {
+    if (step.kind == atomic_step::load) {
       if (const unsigned oldest = oldest_readable(stores, self, ordered)) {
-        age = choices->pick_staleness(oldest);
+        age = choices.pick_staleness(oldest);
       }
     }
     store& read = stores.aged(age);
