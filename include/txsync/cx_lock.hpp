@@ -119,7 +119,8 @@ class TXSYNC_DETAIL_ANALYSIS(capability("mutex")) TXSYNC_DETAIL_BUILD_TAG basic_
   /// Runs `body(tx)` as a transaction, perhaps more than once, and returns its result. Blocks as
   /// lock() may. An exception that leaves the body rolls the section back and propagates.
   template <class Body>
-  decltype(auto) atomically(Body&& body, source_site where = source_site::current()) {
+  [[gnu::always_inline]] decltype(auto) atomically(Body&& body,
+                                                   source_site where = source_site::current()) {
     static_assert(TXSYNC_DETAIL_EXCEPTIONS || std::is_void_v<Body>,
                   "txsync: without exceptions a restart cannot unwind the stack. Call "
                   "atomically(txsync::no_unwind, body)");
@@ -129,8 +130,8 @@ class TXSYNC_DETAIL_ANALYSIS(capability("mutex")) TXSYNC_DETAIL_BUILD_TAG basic_
   /// The same, but if every open section asked for it a restart is a jump. The body must then have
   /// no live object with a destructor when it calls the handle.
   template <class Body>
-  decltype(auto) atomically(no_unwind_t /*tag*/, Body&& body,
-                            source_site where = source_site::current()) {
+  [[gnu::always_inline]] decltype(auto) atomically(no_unwind_t /*tag*/, Body&& body,
+                                                   source_site where = source_site::current()) {
     return run<entry::jumping>(body, where);
   }
 

@@ -28,7 +28,9 @@ class conflict {
         stripe_(stripe),
         to_write_(to_write),
         wins_(wins),
-        where_(where) {}
+        where_(where) {
+    self.alike.collided(own_.size.load(relaxed), start_);
+  }
 
   /// Returns true when nobody is in the way, and false if the section has become the lock's owner
   /// instead. May restart it. Its time limits run on from one call to the next.

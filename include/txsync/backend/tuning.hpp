@@ -3,7 +3,7 @@
 //
 //   watching  a plain mutex. Only sections that had to wait report. Enough waiting starts a trial.
 //   trial     the incumbent and then each challenger runs for a window. A challenger must beat the
-//             incumbent in each of three rounds, or by a landslide, so noise seldom dislodges it.
+//             incumbent over three rounds, or by a landslide, so one noisy window decides nothing.
 //   settled   the winner runs. A new trial starts now and then, and sooner if the throughput moves.
 //             When the contention has gone, the lock goes back to watching.
 #pragma once
@@ -72,7 +72,8 @@ class tuning {
   static constexpr nanos longest_period = 40 * epoch;
   static constexpr unsigned rounds = 3;
   static constexpr double margin = 1.04;
-  static constexpr double landslide = 1.5;  // needs no further round
+  static constexpr double to_stay_in[rounds] = {0.85, 0.97, 1.06};  // of the incumbent's total
+  static constexpr double landslide = 1.5;                          // needs no further round
   static constexpr nanos cpu_patience = 20 * epoch;
 
   static unsigned index_of(lock_mode mode) noexcept { return static_cast<unsigned>(mode); }
@@ -128,14 +129,17 @@ class tuning {
         return;
       }
       to_beat_ = window_.rate();
+      scores_[index_of(mode_)] += to_beat_;
     } else {
       if (!window_.covers(trial_window) && !hopeless()) return;
       const bool no_worse = window_.rate() > 0.85 * to_beat_ && window_.rate() < margin * to_beat_;
       if (no_worse && awaits_cpus(done.time)) return window_.open(done.time);
       // A mutex that nobody waits for wins a tie, since it then needs no measuring.
       const bool idle_mutex = mode_ == lock_mode::mutex && window_.calm();
-      if (window_.rate() < to_beat_ * (idle_mutex ? 0.8 : margin)) challengers_ &= ~bit_of(mode_);
       scores_[index_of(mode_)] += window_.rate();
+      const double needed = idle_mutex ? 0.8 : to_stay_in[round_];
+      if (scores_[index_of(mode_)] < needed * scores_[index_of(incumbent_)])
+        challengers_ &= ~bit_of(mode_);
       if (window_.rate() > landslide * greater(to_beat_, usual_rate_)) last_round_ = round_;
     }
     last_trial_.add(window_);
@@ -241,7 +245,7 @@ class tuning {
   time_window solitude_;
   bool warming_up_ = false;
   bool retaken_ = false;
-  unsigned challengers_ = 0;  // those that have won every round so far
+  unsigned challengers_ = 0;  // those that are still in
   unsigned round_ = 0;
   unsigned last_round_ = 0;
   nanos patience_ends_ = 0;

@@ -92,8 +92,9 @@ struct frame {
   bool irrevocable = false;
   bool has_past = false;
   bool has_checks = false;
-  bool in_turn = false;          // of a streak, until it has begun
-  std::uint32_t flat_depth = 0;  // unscoped sections that are open directly inside it
+  bool in_turn = false;        // of a streak, until it has begun
+  bool spare = false;          // fills the word, so that all of these start with one store
+  std::size_t flat_depth = 0;  // unscoped sections that are open directly inside it
 
   /// Where the logs stood when the section began. All are empty for an outermost one.
   struct log_marks {

@@ -137,7 +137,6 @@ inline void restart_outermost(frame& section, const restart_request& request, so
   const bool lost = request.is_loss();
   if (lost) {
     self.lately.note_loss(self.attempt_size());
-    if (self.speculating) self.alike.lost(self.attempt_size(), platform::now());
     self.gate |= gate::profiled;
     if (++past.losses >= most_losses) past.take_lock = true;
   }

@@ -40,9 +40,9 @@ class streak {
     keeps_to_stripe_ = std::exchange(stripe_, count == 1 ? stripe : none) == stripe && count == 1;
   }
 
-  /// The latest section to speculate has lost a conflict, with `stripes` claimed.
-  void lost(std::size_t stripes, nanos time) noexcept {
-    constexpr nanos at_once = 100'000;
+  /// The latest section to speculate has met a rival, with `stripes` claimed.
+  void collided(std::uint64_t stripes, nanos time) noexcept {
+    constexpr nanos at_once = 200'000;
     constexpr std::uint32_t believed_from = 16;
     if (!keeps_to_stripe_ || stripes > 1) return;
     length_ = latest_ == place_ && time - ended_ < at_once ? lesser(2 * length_ + 4, longest) : 0;
@@ -77,7 +77,7 @@ class streak {
   std::uint32_t length_ = 0;
   std::uint32_t stripe_ = 0;
   bool keeps_to_stripe_ = false;
-  nanos ended_ = 0;  // the last turn, or else the last loss
+  nanos ended_ = 0;  // the last turn, or else the last collision
 };
 
 }  // namespace txsync::detail
