@@ -22,6 +22,7 @@ class tuning {
   void adopt(bool measured, lock_mode mode, nanos time) noexcept {
     *this = {};
     incumbent_ = mode_ = mode;
+    period_ = first_period;
     measured ? settle(time) : watch(time);
   }
 
@@ -254,7 +255,7 @@ class tuning {
   extent last_trial_;
   nanos switched_at_ = 0;
 
-  nanos period_ = first_period;
+  nanos period_ = 0;  // all zero until adopt(), so that a table of these is not in the executable
   nanos earliest_trial_ = 0;
   nanos next_trial_ = 0;
   extent since_trial_;

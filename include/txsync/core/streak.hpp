@@ -37,14 +37,17 @@ class streak {
 
   /// An attempt has ended that stored, or had several stripes. `stripe` is one of them.
   void note_stripes(std::size_t count, std::uint16_t stripe) noexcept {
-    keeps_to_stripe_ = std::exchange(stripe_, count == 1 ? stripe : none) == stripe && count == 1;
+    if (count != 1 || stripe != stripe_) stripe_ = none;
   }
 
-  /// The latest section to speculate has met a rival, with `stripes` claimed.
-  void collided(std::uint64_t stripes, nanos time) noexcept {
+  /// The latest section to speculate has met a rival on `stripe`, with `stripes` claimed.
+  void collided(std::size_t stripe, std::uint64_t stripes, nanos time) noexcept {
     constexpr nanos at_once = 200'000;
     constexpr std::uint32_t believed_from = 16;
-    if (!keeps_to_stripe_ || stripes > 1) return;
+    if (std::exchange(stripe_, stripes > 1 ? none : stripe) != stripe || stripes > 1) {
+      length_ = 0;
+      return;
+    }
     length_ = latest_ == place_ && time - ended_ < at_once ? lesser(2 * length_ + 4, longest) : 0;
     ended_ = time;
     grant(believed_from);
@@ -62,7 +65,7 @@ class streak {
   };
 
   static constexpr std::uint32_t longest = 16384;
-  static constexpr std::uint32_t none = 1 << 16;
+  static constexpr std::size_t none = 1 << 16;
 
   void grant(std::uint32_t believed_from) noexcept {
     place_ = latest_;
@@ -75,9 +78,8 @@ class streak {
   spot latest_;
   spot place_;
   std::uint32_t length_ = 0;
-  std::uint32_t stripe_ = 0;
-  bool keeps_to_stripe_ = false;
-  nanos ended_ = 0;  // the last turn, or else the last collision
+  std::size_t stripe_ = 0;  // of the last collision, while every attempt since has kept to it
+  nanos ended_ = 0;         // the last turn, or else the last collision
 };
 
 }  // namespace txsync::detail
