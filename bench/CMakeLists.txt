@@ -3,25 +3,41 @@ include(CheckCXXSourceCompiles)
 set(TXSYNC_BENCH_EXTRA_SOURCES "" CACHE STRING "Further source files that register subjects")
 set(TXSYNC_BENCH_EXTRA_INCLUDES "" CACHE STRING "Include directories for those files")
 set(TXSYNC_BENCH_EXTRA_LIBRARIES "" CACHE STRING "Libraries for those files")
+option(TXSYNC_BENCH_UNOPTIMIZED "Build the benchmarks at -O0, to test them and not to measure" OFF)
 
 # The targets are stated for -O2, and CMake's Release means -O3.
-add_compile_options($<$<CONFIG:Release>:-O2>)
+add_compile_options($<$<CONFIG:Release>:-O2> $<$<BOOL:${TXSYNC_BENCH_UNOPTIMIZED}>:-O0>)
 include_directories("${CMAKE_CURRENT_SOURCE_DIR}")
 
-add_library(bench_harness STATIC
-  harness/live_run.cpp harness/options.cpp harness/registry.cpp ratios/targets.cpp)
+# A library of code that is never timed, and so need not wait for the optimizer. As an archive it
+# comes late in the link, so its copies of inline functions do not replace the subjects'.
+function(add_untimed_library name)
+  add_library(${name} STATIC ${ARGN})
+  txsync_configure_target(${name})
+  target_compile_options(${name} PRIVATE -O0)
+endfunction()
+
+add_untimed_library(bench_console harness/options.cpp harness/table.cpp)
+
+add_library(bench_harness STATIC harness/live_run.cpp harness/registry.cpp)
 txsync_configure_target(bench_harness)
+target_link_libraries(bench_harness PUBLIC bench_console)
 # Linked here, the wrappers are compiled once for all the programs.
 target_link_libraries(bench_harness PRIVATE txsync::trap_io)
 
 # Nothing refers to a subject but its own registration, so an archive would be dropped.
+# The short table needs only these.
 add_library(bench_subjects OBJECT subjects/txsync_sections.cpp subjects/txsync_holders.cpp
-  subjects/txsync_composition.cpp subjects/standard_composition.cpp subjects/txsync_io.cpp
   subjects/basic_peers.cpp subjects/abseil.cpp subjects/onetbb.cpp subjects/libitm.cpp
-  subjects/metatm.cpp ${TXSYNC_BENCH_EXTRA_SOURCES})
+  ${TXSYNC_BENCH_EXTRA_SOURCES})
 txsync_configure_target(bench_subjects)
 target_include_directories(bench_subjects SYSTEM PRIVATE ${TXSYNC_BENCH_EXTRA_INCLUDES})
 target_link_libraries(bench_subjects PUBLIC ${TXSYNC_BENCH_EXTRA_LIBRARIES})
+
+add_library(bench_further_subjects OBJECT subjects/adaptation.cpp subjects/metatm.cpp
+  subjects/outside_stms.cpp subjects/standard_composition.cpp subjects/standard_reservations.cpp
+  subjects/txsync_composition.cpp subjects/txsync_io.cpp subjects/txsync_reservations.cpp)
+txsync_configure_target(bench_further_subjects)
 
 # Makes a peer's source file register only the reason for its absence.
 function(skip_peer source reason)
@@ -60,14 +76,25 @@ else()
   skip_peer(subjects/libitm.cpp "it needs GCC with libitm")
 endif()
 
+add_untimed_library(bench_summary
+  ratios/arguments.cpp ratios/output.cpp ratios/rounds.cpp ratios/summary.cpp)
+target_link_libraries(bench_summary PUBLIC bench_harness)
+
+add_untimed_library(bench_reports ratios/comparison.cpp ratios/floors.cpp ratios/latency.cpp
+  ratios/modes.cpp ratios/priorities.cpp ratios/targets.cpp)
+target_link_libraries(bench_reports PUBLIC bench_summary bench_saved_run)
+
+add_executable(txsync_summary ratios/summary_main.cpp)
+txsync_configure_target(txsync_summary)
+target_link_libraries(txsync_summary PRIVATE bench_subjects bench_summary)
+
 function(add_bench_program name)
   add_executable(${name} ${ARGN})
   txsync_configure_target(${name})
-  target_link_libraries(${name} PRIVATE bench_subjects bench_harness)
+  target_link_libraries(${name} PRIVATE bench_subjects bench_further_subjects bench_reports)
 endfunction()
 
-add_bench_program(txsync_ratios ratios/main.cpp ratios/comparison.cpp ratios/floors.cpp
-  ratios/modes.cpp ratios/output.cpp ratios/priorities.cpp ratios/rounds.cpp ratios/summary.cpp)
+add_bench_program(txsync_ratios ratios/main.cpp)
 
 add_bench_program(txsync_bench google_benchmark.cpp)
 target_link_libraries(txsync_bench PRIVATE benchmark::benchmark)
@@ -76,6 +103,25 @@ add_bench_program(txsync_bench_smoke smoke_test.cpp)
 add_test(NAME bench/smoke COMMAND txsync_bench_smoke)
 set_tests_properties(bench/smoke PROPERTIES ${txsync_test_properties})
 
-add_subdirectory(simulated)
+# A program of its own, because it replaces operator new.
+add_executable(txsync_growth growth/main.cpp growth/counted_memory.cpp)
+txsync_configure_target(txsync_growth)
+target_link_libraries(txsync_growth PRIVATE bench_console)
+add_test(NAME bench/growth COMMAND txsync_growth --growth --filter=nested)
+set_tests_properties(bench/growth PROPERTIES TIMEOUT ${TXSYNC_TEST_TIMEOUT})
 
+add_untimed_library(bench_plot plots/plot.cpp plots/rows.cpp)
+add_untimed_library(bench_saved_run plots/saved_run.cpp)
+add_untimed_library(bench_run_plots plots/run_plots.cpp)
+target_link_libraries(bench_run_plots PUBLIC bench_plot bench_saved_run bench_console)
+
+add_executable(txsync_plot plots/main.cpp)
+add_executable(txsync_plot_test plots/plot_test.cpp)
+foreach(program txsync_plot txsync_plot_test)
+  txsync_configure_target(${program})
+  target_link_libraries(${program} PRIVATE bench_run_plots)
+endforeach()
+add_test(NAME bench/plot COMMAND txsync_plot_test)
+
+add_subdirectory(simulated)
 add_subdirectory(pipeline)

@@ -1,8 +1,11 @@
 // Runs every subject on each of its workloads for the sake of the checks. Says nothing about speed.
+#include <atomic>
 #include <chrono>
+#include <cmath>
 #include <cstdint>
 #include <iostream>
 #include <stdexcept>
+#include <thread>
 #include <type_traits>
 #include <vector>
 
@@ -11,6 +14,7 @@
 #include "harness/plain_handle.hpp"
 #include "ratios/targets.hpp"
 #include "subjects/registration.hpp"
+#include "subjects/standard_table.hpp"
 
 namespace bench {
 namespace {
@@ -44,7 +48,8 @@ constexpr const char* faulty_name = "losing_updates";
 const registration<losing_updates> faulty(faulty_name, side::peer);
 const registration<losing_updates, changing_workloads> faulty_changing(faulty_name, side::peer);
 const registration<losing_updates, workload_list<token_ring<stuck_buffers, 1>, orders,
-                                                 set_workload<standard_hash_set>>>
+                                                 set_workload<standard_hash_set>,
+                                                 reservations<standard_table<1>::of>>>
     faulty_special(faulty_name, side::peer);
 const registration<losing_updates, workload_list<ranked, only_io>> faulty_metatm(faulty_name,
                                                                                  side::peer);
@@ -91,6 +96,49 @@ void expect_mode_to_be_seen() {
   }
 }
 
+/// Keeps thread 0 in its first operation until the run stops.
+struct starving : counter {
+  using counter::counter;
+
+  void step(losing_updates& /*subject*/, worker& self) {
+    if (self.index != 0) return;
+    entered.store(true);
+    stopped.wait(false);
+  }
+  void stop(losing_updates& /*subject*/) {
+    stopped.store(true);
+    stopped.notify_all();
+  }
+
+  static inline std::atomic<bool> entered{false};
+  std::atomic<bool> stopped{false};
+};
+
+void expect_starvation_to_be_seen() {
+  const registration<losing_updates, workload_list<starving>> unfair("starving", side::peer);
+  live_run run({.subject = "starving", .workload = "counter", .timed = true});
+  while (!starving::entered.load()) std::this_thread::yield();
+  run.start_recording();
+  const sample seen = run.observe(std::chrono::milliseconds(30));
+  run.finish();
+  const figure_map found = run.figures();
+  check_that(found.at("longest") >= seen.seconds * 1e6, "a wait that outlasted the run was lost");
+  // Against at least one operation of the other thread's in the run, and one at its end.
+  check_that(found.at("fairness") < 0.7, "a starved thread did not show in the fairness");
+}
+
+void expect_right_percentiles() {
+  std::vector<latency_histogram> threads(2);
+  for (unsigned time = 1; time <= 4000; ++time) {
+    threads[time % 4 == 0 ? 0 : 1].add(std::chrono::microseconds(time));
+  }
+  const figure_map found = latency_figures(threads);
+  const figure_map exact{{"median", 2000}, {"p99.9", 3996}, {"longest", 4000}, {"fairness", 0.5}};
+  for (const auto& [name, value] : exact) {
+    check_that(std::abs(found.at(name) / value - 1) <= 1.0 / 32, "a latency figure is wrong");
+  }
+}
+
 void smoke_test(int argc, char** argv) {
   options(argc, argv).reject_rest();
   report_missing_subjects();
@@ -108,6 +156,8 @@ void smoke_test(int argc, char** argv) {
       }
     }
   }
+  expect_right_percentiles();
+  expect_starvation_to_be_seen();
 }
 
 }  // namespace

@@ -34,6 +34,7 @@ live_run::live_run(run_spec spec, bool watches_mode)
     : spec_(std::move(spec)),
       trial_(make_trial(spec_)),
       progress_(spec_.how.threads),
+      latencies_(spec_.timed ? spec_.how.threads : 0),
       watches_mode_(watches_mode) {
   if (watches_mode_ && !trial_->mode()) {
     throw std::invalid_argument(spec_.subject + " has no modes; try cx_lock");
@@ -106,9 +107,16 @@ void live_run::finish() {
   }
 }
 
+figure_map live_run::figures() const {
+  figure_map found = trial_->figures();
+  if (spec_.timed) found.merge(latency_figures(latencies_));
+  return found;
+}
+
 void live_run::start_threads() {
+  const auto working = spec_.timed ? &live_run::work_timed : &live_run::work;
   for (unsigned thread = 0; thread < spec_.how.all_threads(); ++thread) {
-    const auto role = thread < spec_.how.threads ? &live_run::work : &live_run::work_once_and_sleep;
+    const auto role = thread < spec_.how.threads ? working : &live_run::work_once_and_sleep;
     threads_.emplace_back(
         [this, role, thread] { trial_->host_thread([&] { (this->*role)(thread); }); });
   }
@@ -145,6 +153,23 @@ void live_run::work(unsigned thread) {
   }
 }
 
+// One operation's end is the next one's start, and the clock is read after the look at the phase.
+// So no wait falls between two operations, and one that outlasts the run is recorded when it ends.
+void live_run::work_timed(unsigned thread) {
+  using clock = std::chrono::steady_clock;
+  arrive_and_await(phase::working);
+  std::uint64_t done = 0;
+  auto start = clock::now();
+  for (bool goes_on = true; goes_on;) {
+    trial_->run(thread, 1);
+    progress_[thread].operations.store(++done, std::memory_order_relaxed);
+    goes_on = phase_.load(std::memory_order_relaxed) == phase::working;
+    const auto end = clock::now();
+    if (!goes_on || recording_.load(std::memory_order_relaxed)) latencies_[thread].add(end - start);
+    start = end;
+  }
+}
+
 void live_run::work_once_and_sleep(unsigned thread) {
   trial_->run(thread, 1);
   arrive_and_await(phase::stopping);
@@ -176,6 +201,7 @@ std::uint64_t live_run::operations_so_far() const {
 sample measure(const run_spec& spec, std::chrono::milliseconds length) {
   live_run run(spec);
   static_cast<void>(run.observe(warm_up));
+  run.start_recording();
   sample seen = run.observe_cycles(length);
   run.finish();
   seen.figures = run.figures();

@@ -11,6 +11,7 @@
 #include <thread>
 #include <vector>
 
+#include "harness/latency.hpp"
 #include "harness/settings.hpp"
 #include "harness/trial.hpp"
 
@@ -21,6 +22,8 @@ struct run_spec {
   std::string subject;
   std::string workload;
   settings how{};
+  /// Times each operation, and adds `latency_figures` to the workload's.
+  bool timed = false;
 };
 
 /// The work that all threads together did in a stretch of wall-clock time.
@@ -63,11 +66,14 @@ class live_run {
   /// What the threads have seen since the last call.
   mode_history take_modes();
 
+  /// In a timed run, operations that end from now on count, with the whole of their wait.
+  void start_recording() { recording_.store(true, std::memory_order_relaxed); }
+
   /// Stops the threads and checks the data. Throws `check_failure`.
   void finish();
 
   /// After `finish`.
-  [[nodiscard]] figure_map figures() const { return trial_->figures(); }
+  [[nodiscard]] figure_map figures() const;
 
  private:
   enum class phase { gathering, working, stopping };
@@ -79,6 +85,7 @@ class live_run {
   void start_threads();
   void stop_threads();
   void work(unsigned thread);
+  void work_timed(unsigned thread);
   void work_once_and_sleep(unsigned thread);
   void note_mode();
   void arrive_and_await(phase awaited);
@@ -89,6 +96,10 @@ class live_run {
   std::unique_ptr<trial> trial_;
   std::vector<progress> progress_;
   std::vector<std::thread> threads_;
+
+  /// One for each working thread of a timed run.
+  std::vector<latency_histogram> latencies_;
+  std::atomic<bool> recording_{false};
 
   bool watches_mode_;
   /// These three are written under `mutex_`.

@@ -19,6 +19,7 @@ struct outcome {
   std::string measured;
   std::string range;
   std::string verdict;
+  std::optional<spread> ratio{};
 };
 
 const char* verdict_on(const target& aim, double ratio) {
@@ -52,12 +53,12 @@ outcome measure_target(const target& aim, const method& timing) {
   const std::size_t hardest = results.hardest_rival(0, 1);
   const spread ratio = results.ratio(0, hardest);
   return {aim.rivals.size() == 1 ? aim.against : aim.against + ": " + contenders[hardest].subject,
-          two_decimals(ratio.median), describe_range(ratio), verdict_on(aim, ratio.median)};
+          two_decimals(ratio.median), describe_range(ratio), verdict_on(aim, ratio.median), ratio};
 }
 
 }  // namespace
 
-void report_floors(const method& timing, const std::string& filter) {
+saved_run report_floors(const method& timing, const std::string& filter) {
   std::vector<target> chosen = all_targets();
   std::erase_if(chosen,
                 [&](const target& aim) { return title_of(aim).find(filter) == std::string::npos; });
@@ -68,12 +69,18 @@ void report_floors(const method& timing, const std::string& filter) {
   report_missing_subjects();
 
   table rows{{"ours", "work", "against", "floor", "goal", "measured", "range", "verdict"}};
+  saved_run kept;
   std::map<std::string, unsigned> verdicts;
   for (std::size_t index = 0; index < chosen.size(); ++index) {
     const target& aim = chosen[index];
     print_progress(index, chosen.size(), title_of(aim));
     const outcome result = measure_target(aim, timing);
     ++verdicts[result.verdict];
+    if (const auto& ratio = result.ratio) {
+      kept.ratios.push_back({aim.ours.subject, describe_load(aim.ours), aim.ours.how.threads,
+                             aim.against, aim.floor, aim.goal, ratio->median, ratio->least,
+                             ratio->most});
+    }
     rows.push_back({aim.ours.subject, describe_work(aim.ours), result.against,
                     describe_bound(aim.floor), describe_bound(aim.goal), result.measured,
                     result.range, result.verdict});
@@ -82,6 +89,7 @@ void report_floors(const method& timing, const std::string& filter) {
   for (const auto& [verdict, count] : verdicts) {
     std::cout << verdict << ": " << count << " of " << chosen.size() << '\n';
   }
+  return kept;
 }
 
 }  // namespace bench

@@ -7,59 +7,13 @@
 #include "harness/live_run.hpp"
 #include "harness/options.hpp"
 #include "harness/registry.hpp"
+#include "plots/saved_run.hpp"
+#include "ratios/arguments.hpp"
 #include "ratios/output.hpp"
 #include "ratios/reports.hpp"
 
 namespace bench {
 namespace {
-
-constexpr const char* usage = R"(Usage:
-  txsync_ratios [--filter=TEXT] [WORK] [TIMING]
-      txsync against std::mutex and the best peer, a row for each common workload
-  txsync_ratios --floors [--filter=TEXT] [TIMING]
-      every speed target, with its floor, goal, measured ratio and verdict
-  txsync_ratios --priorities [--threads=N] [TIMING]
-      each contention policy's inversions, restarts and latency for one urgent thread
-  txsync_ratios --compare=A,B[,C...] [--workload=W[,X...]] [WORK] [TIMING]
-      subject A against each of the others, by default on every workload that all run
-  txsync_ratios --run=A --workload=W [--seconds=N] [WORK]
-      one subject alone, for a profiler; 5 seconds by default
-  txsync_ratios --modes [--workload=W[,X...]] [--ms=N] [WORK]
-      cx_lock's share of time in each mode, and its switches; 500 ms of each workload by default
-  txsync_ratios --list
-      the names of the subjects and the workloads
-
---filter keeps the rows whose title, as the progress lines show it, contains TEXT.
-
-WORK:
-  --threads=N       working threads; 2 by default
-  --writes=PERCENT  share of a set's operations that insert or remove; 10 by default
-  --keys=N          key range of a set; by default 256 for list and 65536 for the others
-  --sleepers=N      further threads that perform one operation and then sleep
-
-TIMING:
-  --ms=N            length of one run after its warm-up; 80 by default. A run of phases goes on
-                    until it has covered whole cycles
-  --pairs=N         runs of each subject, at least 5
-)";
-
-settings read_settings(options& given) {
-  settings how;
-  how.threads = given.number("--threads", thread_bounds).value_or(how.threads);
-  how.sleepers = given.number("--sleepers", {0, thread_bounds.most}).value_or(how.sleepers);
-  how.write_percent = given.number("--writes", percent_bounds).value_or(how.write_percent);
-  how.key_range = given.number("--keys", key_range_bounds);
-  return how;
-}
-
-method read_method(options& given) {
-  method timing;
-  if (const auto length = given.number("--ms", {1, 60'000})) {
-    timing.run_length = std::chrono::milliseconds(*length);
-  }
-  timing.pairs = given.number("--pairs", {timing.pairs, 1'000}).value_or(timing.pairs);
-  return timing;
-}
 
 void list_names(const options& given) {
   given.reject_rest();
@@ -79,19 +33,17 @@ void list_names(const options& given) {
   }
 }
 
-void summary(options& given) {
-  const settings how = read_settings(given);
-  const method timing = read_method(given);
+/// Runs a report that --save can keep.
+void keeping(saved_run (*report)(const method&, const std::string&), const method& usual,
+             options& given) {
+  const method timing = read_method(given, usual);
   const std::string filter = given.text("--filter").value_or("");
+  const auto path = given.text("--save");
   given.reject_rest();
-  report_summary(how, timing, filter);
-}
-
-void floors(options& given) {
-  const method timing = read_method(given);
-  const std::string filter = given.text("--filter").value_or("");
-  given.reject_rest();
-  report_floors(timing, filter);
+  // Fails before the measuring, and leaves an earlier run in the file until there is a new one.
+  if (path) write_file(*path, "", std::ios::app);
+  const saved_run results = report(timing, filter);
+  if (path) write_file(*path, text_of(results));
 }
 
 void priorities(options& given) {
@@ -154,11 +106,14 @@ void run_alone(const std::string& name, options& given) {
 void dispatch(int argc, char** argv) {
   options given(argc, argv);
   if (given.flag("--help") || given.flag("-h")) {
-    std::cout << usage;
+    print_ratios_usage();
   } else if (given.flag("--list")) {
     list_names(given);
   } else if (given.flag("--floors")) {
-    floors(given);
+    keeping(report_floors, {}, given);
+  } else if (given.flag("--latency")) {
+    // Long enough for each of 8 threads to get many time slices.
+    keeping(report_latency, {.run_length = std::chrono::milliseconds(200)}, given);
   } else if (given.flag("--priorities")) {
     priorities(given);
   } else if (given.flag("--modes")) {
@@ -168,7 +123,7 @@ void dispatch(int argc, char** argv) {
   } else if (const auto name = given.text("--run")) {
     run_alone(*name, given);
   } else {
-    summary(given);
+    run_summary(given);
   }
 }
 

@@ -8,8 +8,8 @@
 namespace bench {
 namespace {
 
-constexpr std::array shown{"std::mutex", "htm_lock:size_matters", "htm_lock:timestamp",
-                           "htm_lock:karma", "htm_lock:os_prio"};
+constexpr std::array ranked_subjects{"std::mutex", "htm_lock:size_matters", "htm_lock:timestamp",
+                                     "htm_lock:karma", "htm_lock:os_prio"};
 constexpr std::size_t mutex = 0;
 constexpr std::size_t size_matters = 1;
 
@@ -23,8 +23,8 @@ std::string percent(double part, double all) {
 
 void report_priorities(unsigned threads, const method& timing) {
   std::vector<run_spec> contenders;
-  contenders.reserve(shown.size());
-  for (const char* name : shown) {
+  contenders.reserve(ranked_subjects.size());
+  for (const char* name : ranked_subjects) {
     contenders.push_back({name, "ranked", {.threads = threads}});
   }
   print_progress(0, 1, describe_work(contenders.front()));
@@ -32,11 +32,11 @@ void report_priorities(unsigned threads, const method& timing) {
 
   table rows{{"subject", "/ std::mutex", "/ size_matters", "restarts", "per section", "inversions",
               "of restarts", "urgent share", "p99, us", "p99.9, us"}};
-  for (std::size_t turn = 0; turn < shown.size(); ++turn) {
+  for (std::size_t turn = 0; turn < ranked_subjects.size(); ++turn) {
     const double sections = results.total(turn, "sections");
     const double restarts = results.total(turn, "restarts");
     const double inversions = results.total(turn, "inversions");
-    rows.push_back({shown[turn], two_decimals(results.ratio(turn, mutex).median),
+    rows.push_back({ranked_subjects[turn], two_decimals(results.ratio(turn, mutex).median),
                     two_decimals(results.ratio(turn, size_matters).median), whole(restarts),
                     percent(restarts, sections), turn == mutex ? "-" : whole(inversions),
                     percent(inversions, restarts),

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "harness/settings.hpp"
+#include "plots/saved_run.hpp"
 #include "ratios/rounds.hpp"
 
 namespace bench {
@@ -13,7 +14,10 @@ namespace bench {
 void report_summary(const settings& how, const method& timing, const std::string& filter);
 
 /// Each target whose title contains `filter`, with its floor, goal, measured ratio and verdict.
-void report_floors(const method& timing, const std::string& filter);
+saved_run report_floors(const method& timing, const std::string& filter);
+
+/// Each lock's latencies, fairness and throughput, on the work whose title contains `filter`.
+saved_run report_latency(const method& timing, const std::string& filter);
 
 /// Inversions, restarts and the urgent thread's latency under each contention policy.
 void report_priorities(unsigned threads, const method& timing);

@@ -9,14 +9,14 @@
 namespace bench {
 namespace {
 
-constexpr std::array shown{"cx_lock", "tml_lock", "htm_lock", "cx_lock:lock_guard"};
+constexpr std::array summarized{"cx_lock", "tml_lock", "htm_lock", "cx_lock:lock_guard"};
 constexpr const char* baseline = "std::mutex";
 
 /// The subjects shown, then the baseline, then the other peers.
 std::vector<run_spec> contenders_on(const std::string& workload, const settings& how) {
   std::vector<run_spec> contenders;
   contenders.reserve(subjects().size());
-  for (const char* name : shown) {
+  for (const char* name : summarized) {
     contenders.push_back({name, workload, how});
   }
   contenders.push_back({baseline, workload, how});
@@ -31,10 +31,10 @@ std::vector<run_spec> contenders_on(const std::string& workload, const settings&
 std::vector<std::string> measure_row(const std::vector<run_spec>& contenders,
                                      const method& timing) {
   const rounds results(contenders, timing);
-  const std::size_t mutex = shown.size();
+  const std::size_t mutex = summarized.size();
   const std::size_t best_peer = results.hardest_rival(mutex, mutex);
   std::vector<std::string> cells{describe_work(contenders.front())};
-  for (std::size_t ours = 0; ours < shown.size(); ++ours) {
+  for (std::size_t ours = 0; ours < summarized.size(); ++ours) {
     cells.push_back(two_decimals(results.ratio(ours, mutex).median) + " (" +
                     two_decimals(results.ratio(ours, best_peer).median) + ")");
   }
@@ -57,7 +57,7 @@ void report_summary(const settings& how, const method& timing, const std::string
   report_missing_subjects();
 
   table rows{{"work"}};
-  rows.front().insert(rows.front().end(), shown.begin(), shown.end());
+  rows.front().insert(rows.front().end(), summarized.begin(), summarized.end());
   rows.front().emplace_back("best peer");
   for (std::size_t index = 0; index < chosen.size(); ++index) {
     print_progress(index, chosen.size(), "measuring " + chosen[index]);

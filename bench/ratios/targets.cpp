@@ -1,5 +1,7 @@
 #include "ratios/targets.hpp"
 
+#include "plots/saved_run.hpp"
+
 namespace bench {
 namespace {
 
@@ -19,6 +21,8 @@ struct row {
   unsigned sleepers = 0;
   /// A row has either `against`, of which the best counts, or `against_itself`.
   names against{};
+  /// What to call the best of several, if their number does not say enough.
+  const char* label = nullptr;
   std::optional<itself> against_itself{};
   std::optional<double> floor{};
   std::optional<double> goal{};
@@ -38,6 +42,8 @@ std::vector<row> rows() {
   const names spinlock{"spinlock"};
   const names libitm{"libitm"};
   const names all_five{"list", "rbtree", "counter", "apart", "busy"};
+  const names all_but_busy{"list", "rbtree", "counter", "apart"};
+  const names stms(outside_stms.begin(), outside_stms.end());
   const names uneven{"pausing_counter", "pausing_busy", "two_kinds", "bursts"};
   const names rings{"ring_1", "ring_16"};
   const names nested_htm{"htm_lock:closed", "htm_lock:open"};
@@ -69,6 +75,11 @@ std::vector<row> rows() {
       {.ours = speculating, .work = {"rbtree"}, .threads = {8}, .against_itself = two_threads, .floor = 0.3, .goal = 0.7},
       {.ours = cx, .work = all_five, .threads = {1, 2, 8}, .against = fixed_backends, .floor = 0.7, .goal = 0.95},
       {.ours = cx, .work = all_five, .threads = {1, 2, 8}, .against = mutex, .floor = 0.7, .goal = 1},
+      {.ours = cx, .work = all_but_busy, .threads = {1, 2}, .against = stms, .label = best_stm, .floor = 0.9, .goal = 1.25},
+      {.ours = cx, .work = {"busy"}, .threads = {1}, .against = stms, .label = best_stm, .floor = 0.9, .goal = 1},
+      {.ours = cx, .work = {"busy"}, .against = stms, .label = best_stm, .floor = 0.9, .goal = 1.1},
+      {.ours = cx_and_htm, .work = {"reservations"}, .threads = {1, 2, 8}, .against = mutex},
+      {.ours = cx_and_htm, .work = {"reservations"}, .threads = {1, 2, 8}, .against = {"fine_grained"}},
       {.ours = cx, .work = {"phases"}, .against = fixed_backends, .floor = 1},
       {.ours = cx, .work = uneven, .threads = {2, 8}, .against = fixed_backends, .floor = 0.7, .goal = 0.95},
       {.ours = cx, .work = uneven, .against = mutex, .floor = 0.7, .goal = 1},
@@ -102,6 +113,7 @@ target make_target(const row& source, const run_spec& ours) {
     made.against =
         source.against.size() == 1 ? rival : "best of " + std::to_string(source.against.size());
   }
+  if (source.label) made.against = source.label;
   return made;
 }
 

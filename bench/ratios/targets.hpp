@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <optional>
 #include <string>
 #include <vector>
@@ -7,6 +8,9 @@
 #include "harness/live_run.hpp"
 
 namespace bench {
+
+/// Peers that only a file in TXSYNC_BENCH_EXTRA_SOURCES can register.
+inline constexpr std::array outside_stms{"TinySTM", "RSTM:TML", "RSTM:NOrec"};
 
 /// A ratio of throughputs that the library is meant to reach.
 struct target {

@@ -1,11 +1,3 @@
-add_library(bench_plot STATIC plot.cpp)
-txsync_configure_target(bench_plot)
-
-add_executable(txsync_plot_test plot_test.cpp)
-txsync_configure_target(txsync_plot_test)
-target_link_libraries(txsync_plot_test PRIVATE bench_plot)
-add_test(NAME bench/plot COMMAND txsync_plot_test)
-
 if(NOT txsync_simulates)
   return()
 endif()
@@ -13,7 +5,9 @@ endif()
 # Simulated figures do not depend on the optimizer, and -O1 builds sooner.
 add_executable(txsync_simulated main.cpp)
 txsync_configure_target(txsync_simulated)
-target_compile_options(txsync_simulated PRIVATE -O1)
+if(NOT TXSYNC_BENCH_UNOPTIMIZED)
+  target_compile_options(txsync_simulated PRIVATE -O1)
+endif()
 target_link_libraries(txsync_simulated PRIVATE bench_plot txsync::sim)
 
 add_test(NAME bench/simulated COMMAND txsync_simulated nesting

@@ -11,9 +11,9 @@
 #include <map>
 #include <sstream>
 
+#include "plots/plot.hpp"
 #include "simulated/floors.hpp"
 #include "simulated/lineup.hpp"
-#include "simulated/plot.hpp"
 #include "simulated/throughput.hpp"
 #include "simulated/workloads.hpp"
 

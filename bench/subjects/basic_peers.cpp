@@ -13,8 +13,6 @@ namespace {
 using tuned_spinlock = spinlock<4096, 65536>;
 
 const registration<holding<std::mutex>> std_mutex("std::mutex", side::peer);
-const registration<holding<std::mutex>, changing_workloads> changing_mutex("std::mutex",
-                                                                           side::peer);
 const registration<holding_shared<std::shared_mutex>> std_shared_mutex("std::shared_mutex",
                                                                        side::peer);
 const registration<holding<tuned_spinlock>> spinning("spinlock", side::peer);

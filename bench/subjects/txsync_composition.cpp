@@ -9,16 +9,10 @@
 
 #include "subjects/registration.hpp"
 #include "subjects/sections.hpp"
+#include "subjects/while_idle.hpp"
 
 namespace bench {
 namespace {
-
-/// Gives a handle for filling and checking a container while no thread is working on it.
-template <class Body>
-auto while_idle(Body body) {
-  txsync::mutex_lock lock;
-  return lock.atomically(body);
-}
 
 class retrying_buffers {
  public:

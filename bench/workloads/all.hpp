@@ -9,6 +9,7 @@
 #include "workloads/phases.hpp"
 #include "workloads/ranked.hpp"
 #include "workloads/red_black_tree.hpp"
+#include "workloads/reservations.hpp"
 #include "workloads/set_workload.hpp"
 #include "workloads/sorted_list.hpp"
 #include "workloads/token_ring.hpp"
@@ -41,9 +42,11 @@ using changing_workloads =
     workload_list<phases, pausing<counter>, pausing<busy>, two_kinds, bursts>;
 
 /// The workloads that need more of a subject, and so run only where they are registered by name.
-using special_workloads = workload_list<
-    token_ring_info<1>, token_ring_info<16>, orders, hash_set_info, ranked, busy_io<0>, busy_io<1>,
-    busy_io<5>, busy_io<100>, only_io, iotest<io_kind::file_read>, iotest<io_kind::file_append>,
-    iotest<io_kind::file_overwrite>, iotest<io_kind::pipe_read>, iotest<io_kind::pipe_write>>;
+using special_workloads =
+    workload_list<token_ring_info<1>, token_ring_info<16>, orders, hash_set_info, reservations_info,
+                  ranked, busy_io<0>, busy_io<1>, busy_io<5>, busy_io<100>, only_io,
+                  iotest<io_kind::file_read>, iotest<io_kind::file_append>,
+                  iotest<io_kind::file_overwrite>, iotest<io_kind::pipe_read>,
+                  iotest<io_kind::pipe_write>>;
 
 }  // namespace bench
