@@ -9,15 +9,28 @@ option(TXSYNC_BENCH_UNOPTIMIZED "Build the benchmarks at -O0, to test them and n
 add_compile_options($<$<CONFIG:Release>:-O2> $<$<BOOL:${TXSYNC_BENCH_UNOPTIMIZED}>:-O0>)
 include_directories("${CMAKE_CURRENT_SOURCE_DIR}")
 
+# Parsing the headers is most of a small file's time, so it is done once for the timed code and once
+# for the rest. Only with GCC, which lets targets with different macros share the result.
+function(precompile target)
+  if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+    target_precompile_headers(${target} ${ARGN})
+  endif()
+endfunction()
+
 # A library of code that is never timed, and so need not wait for the optimizer. As an archive it
 # comes late in the link, so its copies of inline functions do not replace the subjects'.
 function(add_untimed_library name)
   add_library(${name} STATIC ${ARGN})
   txsync_configure_target(${name})
   target_compile_options(${name} PRIVATE -O0)
+  if(NOT name STREQUAL bench_console)
+    precompile(${name} REUSE_FROM bench_console)
+  endif()
 endfunction()
 
 add_untimed_library(bench_console harness/options.cpp harness/table.cpp)
+precompile(bench_console PRIVATE <algorithm> <chrono> <condition_variable> <functional> <iomanip>
+  <iostream> <map> <memory> <mutex> <optional> <sstream> <thread> <vector>)
 
 add_library(bench_harness STATIC harness/live_run.cpp harness/registry.cpp)
 txsync_configure_target(bench_harness)
@@ -33,11 +46,17 @@ add_library(bench_subjects OBJECT subjects/txsync_sections.cpp subjects/txsync_h
 txsync_configure_target(bench_subjects)
 target_include_directories(bench_subjects SYSTEM PRIVATE ${TXSYNC_BENCH_EXTRA_INCLUDES})
 target_link_libraries(bench_subjects PUBLIC ${TXSYNC_BENCH_EXTRA_LIBRARIES})
+precompile(bench_subjects PRIVATE subjects/registration.hpp <mutex> <shared_mutex>)
+# These have flags or macros of their own.
+set_source_files_properties(subjects/libitm.cpp ${TXSYNC_BENCH_EXTRA_SOURCES}
+  PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
 
 add_library(bench_further_subjects OBJECT subjects/adaptation.cpp subjects/metatm.cpp
   subjects/outside_stms.cpp subjects/standard_composition.cpp subjects/standard_reservations.cpp
   subjects/txsync_composition.cpp subjects/txsync_io.cpp subjects/txsync_reservations.cpp)
 txsync_configure_target(bench_further_subjects)
+target_link_libraries(bench_further_subjects PRIVATE bench_subjects)
+precompile(bench_further_subjects REUSE_FROM bench_subjects)
 
 # Makes a peer's source file register only the reason for its absence.
 function(skip_peer source reason)
@@ -92,6 +111,7 @@ function(add_bench_program name)
   add_executable(${name} ${ARGN})
   txsync_configure_target(${name})
   target_link_libraries(${name} PRIVATE bench_subjects bench_further_subjects bench_reports)
+  precompile(${name} REUSE_FROM bench_subjects)
 endfunction()
 
 add_bench_program(txsync_ratios ratios/main.cpp)
