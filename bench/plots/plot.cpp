@@ -54,7 +54,7 @@ void draw_bars(std::ostream& svg, const chart& figure, const value_axis& axis, s
     // The label of a bar just short of the reference goes above the line, not through it.
     const double line = figure.reference ? axis.position(*figure.reference) : y;
     draw_text(svg, x + width / 2, (y > line && y < line + 14 ? line : y) - 4,
-              "text-anchor='middle' font-size='9.5'", label.str());
+              "text-anchor='middle' font-size='9'", label.str());
   }
   const double legend_y = plot_top + 10 + 22 * static_cast<double>(index);
   draw_box(svg, plot_right + 15, legend_y - 6, 12, 12, colour);

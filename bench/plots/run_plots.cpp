@@ -54,7 +54,7 @@ std::string floors_plot(const saved_run& run) {
     figure.lines[1].values.push_back(row.floor.value_or(0));
     figure.lines[2].values.push_back(row.goal.value_or(0));
     notes.push_back(two_decimals(row.median) +
-                    (row.median < row.floor.value_or(0) ? " BELOW FLOOR" : ""));
+                    (row.median < row.floor.value_or(0) ? " below floor" : ""));
   }
   std::ostringstream svg;
   write_rows(svg, figure, notes);

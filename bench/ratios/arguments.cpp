@@ -39,8 +39,8 @@ WORK:
   --sleepers=N      further threads that perform one operation and then sleep
 
 TIMING:
-  --ms=N            length of one run after its warm-up; 80 by default, and 200 for --latency.
-                    A run of phases goes on until it has covered whole cycles
+  --ms=N            length of one run after its warm-up; 80 by default, but 50 for the short table
+                    and 200 for --latency. A run of phases goes on until it has covered whole cycles
   --pairs=N         runs of each subject, at least 5
 )";
 
@@ -67,7 +67,8 @@ method read_method(options& given, method timing) {
 
 void run_summary(options& given) {
   const settings how = read_settings(given);
-  const method timing = read_method(given);
+  // Short, since this is the first thing that a newcomer runs.
+  const method timing = read_method(given, {.run_length = std::chrono::milliseconds(50)});
   const std::string filter = given.text("--filter").value_or("");
   given.reject_rest();
   report_summary(how, timing, filter);
