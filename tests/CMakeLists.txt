@@ -31,10 +31,10 @@ txsync_add_programs(checked)
 add_subdirectory(tools)
 add_subdirectory(profile)
 add_subdirectory(process)
-add_subdirectory(compile_errors)
 add_subdirectory(trap_io)
 
-if(txsync_simulates)
+# The checker has its own tests for races and dead memory, so a sanitizer would add only minutes.
+if(txsync_simulates AND NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize=")
   foreach(folder scenarios planted)
     if(EXISTS "${CMAKE_CURRENT_SOURCE_DIR}/${folder}/CMakeLists.txt")
       add_subdirectory(${folder})
@@ -43,6 +43,11 @@ if(txsync_simulates)
   add_test(NAME scenarios/measuring_tuner COMMAND scenarios --lock adaptive --schedules 3000)
   set_tests_properties(scenarios/measuring_tuner
     PROPERTIES TIMEOUT ${TXSYNC_TEST_TIMEOUT} ENVIRONMENT TXSYNC_TEST_TUNER=measuring)
+endif()
+
+# Once for each compiler that tests/run --all uses.
+if(NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize=address")
+  add_subdirectory(compile_errors)
 endif()
 
 # These run builds of their own, without this build's flags, so a sanitizer would add nothing.

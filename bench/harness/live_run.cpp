@@ -1,6 +1,8 @@
 #include "harness/live_run.hpp"
 
 #include <algorithm>
+#include <cstdlib>
+#include <limits>
 #include <stdexcept>
 #include <utility>
 
@@ -23,7 +25,11 @@ std::unique_ptr<trial> make_trial(const run_spec& spec) {
   }
 #ifdef __GLIBC__
   // Merges the previous run's freed nodes, whose order would otherwise decide this run's layout.
-  malloc_trim(0);
+  // A large request does that. The pages stay, since their places in the caches matter as much.
+  constexpr std::size_t large = 100'000;
+  mallopt(M_TRIM_THRESHOLD, std::numeric_limits<int>::max());
+  void* volatile request = std::malloc(large);
+  std::free(request);
 #endif
   return chosen.trials.at(spec.workload)(spec.how);
 }

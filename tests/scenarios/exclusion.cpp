@@ -35,6 +35,20 @@ const registration regulars("exclusion/regulars", {.weight = 20}, []<class Lock>
   book.settle();
 });
 
+// On tml, one thread's place has stored so often that it takes the lock from the start.
+const registration streak("exclusion/streak", []<class Lock>(dice& roll) {
+  ledger<Lock> book;
+  in_threads(2, roll, [&](std::size_t index, dice& own) {
+    if (index == 0) {
+      for (int round = 0; round < 38; ++round) book.add(way::section);
+      return;
+    }
+    linger(own.one_of({0us, 20us, 1100us}));
+    for (int round = 0; round < 3; ++round) book.use_somehow(own);
+  });
+  book.settle();
+});
+
 const registration shared_again("exclusion/shared_again", {.weight = 4},
                                 []<class Lock>(dice& roll) {
                                   ledger<Lock> book;

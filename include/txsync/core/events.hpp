@@ -5,6 +5,7 @@
 #include <txsync/core/frame.hpp>
 
 // A simulated run has clocks and threads of its own, and must not depend on being watched.
+// NOLINTBEGIN(bugprone-macro-parentheses): the argument is a declarator
 #if defined(TXSYNC_PROFILE) && !defined(TXSYNC_SIMULATED)
 #define TXSYNC_DETAIL_PROFILES 1
 #define TXSYNC_DETAIL_EVENT(signature) inline void signature noexcept;
@@ -13,6 +14,7 @@
 #define TXSYNC_DETAIL_EVENT(signature) \
   [[gnu::always_inline]] inline void signature noexcept {}
 #endif
+// NOLINTEND(bugprone-macro-parentheses)
 
 namespace txsync::detail::events {
 

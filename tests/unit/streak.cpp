@@ -1,0 +1,104 @@
+// When a place in the source is given turns with the lock, and when it loses them.
+#include <txsync/core/streak.hpp>
+#include <txsync/cx_lock.hpp>
+
+#include <shared_mutex>
+#include <thread>
+
+#include "support/catch.hpp"
+
+namespace txsync_test::streaks {
+
+using txsync::source_site;
+using txsync::detail::streak;
+
+constexpr source_site here = source_site::current("here.cpp", 1);
+constexpr source_site elsewhere = source_site::current("here.cpp", 2);
+constexpr int a_lock = 0;
+constexpr int another_lock = 0;
+
+/// Runs sections that all store under tml, and returns how many of them had a turn.
+int storing(streak& known, int sections, source_site where = here, const void* lock = &a_lock) {
+  int turns = 0;
+  for (int each = 0; each < sections; ++each) {
+    if (known.take_turn(where, lock)) {
+      ++turns;
+    } else {
+      known.needs_lock();
+    }
+  }
+  return turns;
+}
+
+TEST_CASE("a place earns turns by storing every time, and only for itself") {
+  streak known;
+  CHECK(storing(known, 32) == 0);
+  CHECK(storing(known, 10'000) > 9'980);
+  CHECK(!known.take_turn(elsewhere, &a_lock));
+  CHECK(!known.take_turn(here, &another_lock));
+  CHECK(known.take_turn(here, &a_lock));
+  known.stored_nothing();
+  CHECK(!known.take_turn(here, &a_lock));
+  CHECK(storing(known, 32) == 0);
+}
+
+TEST_CASE("a section that only loads breaks a streak") {
+  streak known;
+  for (int round = 0; round < 20; ++round) {
+    CHECK(storing(known, 30) == 0);
+    CHECK(!known.take_turn(here, &a_lock));
+  }
+}
+
+TEST_CASE("a place that keeps meeting readers loses its turns") {
+  streak known;
+  storing(known, 10'000);
+  int turns = 0;
+  for (int each = 0; each < 1'000; ++each) {
+    if (storing(known, 1) == 1) ++turns, known.met_others();
+  }
+  CHECK(turns < 100);
+}
+
+TEST_CASE("collisions earn turns only if they are frequent, and all that the sections touch") {
+  const auto earns_turns = [](txsync::detail::nanos gap, std::uint64_t stripes, int committed_on) {
+    streak known;
+    for (int each = 1; each <= 20; ++each) {
+      if (known.take_turn(here, &a_lock)) return true;
+      known.collided(7, stripes, each * gap);
+      known.note_stripes(1, static_cast<std::uint16_t>(committed_on));
+    }
+    return false;
+  };
+  CHECK(earns_turns(10'000, 1, 7));
+  CHECK(!earns_turns(1'000'000, 1, 7));
+  CHECK(!earns_turns(10'000, 2, 7));
+  CHECK(!earns_turns(10'000, 1, 8));
+}
+
+TEST_CASE("a tml section with a turn is alone, can roll back, and gives the turns up") {
+  txsync::tml_lock lock;
+  long count = 0;
+  enum class deed { store, fail, look };
+  const auto runs_beside_readers = [&](deed what, bool asks = true) {
+    bool shared = false;
+    try {
+      lock.atomically([&](auto& tx) {
+        if (asks) std::thread([&] { shared = !!std::shared_lock(lock, std::try_to_lock); }).join();
+        if (what != deed::look) tx.store(count, tx.load(count) + 1);
+        if (what == deed::fail) throw what;
+      });
+    } catch (deed) {
+      CHECK(count == 101);
+    }
+    return shared;
+  };
+  CHECK(runs_beside_readers(deed::store));
+  for (int each = 0; each < 100; ++each) runs_beside_readers(deed::store, false);
+  CHECK(!runs_beside_readers(deed::fail));
+  CHECK(!runs_beside_readers(deed::look));
+  CHECK(runs_beside_readers(deed::look));
+  CHECK(count == 101);
+}
+
+}  // namespace txsync_test::streaks
