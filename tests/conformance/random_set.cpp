@@ -10,10 +10,10 @@
 #include <shared_mutex>
 #include <vector>
 
+#include "../../bench/harness/plain_handle.hpp"
 #include "support/catch.hpp"
 #include "support/failure.hpp"
 #include "support/locks.hpp"
-#include "support/plain_access.hpp"
 #include "support/threads.hpp"
 #include "support/tracked.hpp"
 
@@ -83,7 +83,7 @@ unsigned apply_under(Lock& lock, tree& keys, const batch& work) {
     if (work.how == entry::abandoned_section) throw failure{static_cast<long>(found)};
     return found;
   };
-  const plain_access plain;
+  const bench::plain_handle plain;
   if (work.how == entry::holder) {
     const std::lock_guard held(lock);
     return apply_steps(plain, keys, work);

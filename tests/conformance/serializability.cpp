@@ -11,11 +11,11 @@
 #include <thread>
 #include <vector>
 
+#include "../../bench/harness/plain_handle.hpp"
 #include "support/catch.hpp"
 #include "support/failure.hpp"
 #include "support/history.hpp"
 #include "support/locks.hpp"
-#include "support/plain_access.hpp"
 #include "support/threads.hpp"
 
 namespace txsync_test::serializability {
@@ -63,7 +63,7 @@ void perform(Lock& lock, const request& work) {
     if (work.how == entry::upgraded_section) tx.become_exclusive();
     if (work.how == entry::abandoned_section) throw failure{};
   };
-  const plain_access plain;
+  const bench::plain_handle plain;
   if (work.how == entry::holder) {
     const std::lock_guard held(lock);
     touch_cells(plain, work);

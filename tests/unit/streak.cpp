@@ -6,11 +6,21 @@
 #include <thread>
 
 #include "support/catch.hpp"
+#include "support/threads.hpp"
 
 namespace txsync_test::streaks {
 
 using txsync::source_site;
-using txsync::detail::streak;
+using txsync::detail::nanos;
+
+/// Each reading of this clock comes `gap` after the last.
+nanos gap = 0;
+nanos time_so_far = 0;
+nanos made_up_time() noexcept { return time_so_far += gap; }
+
+struct streak : txsync::detail::basic_streak<made_up_time> {
+  explicit streak(nanos between = 1'000) noexcept { gap = between; }
+};
 
 constexpr source_site here = source_site::current("here.cpp", 1);
 constexpr source_site elsewhere = source_site::current("here.cpp", 2);
@@ -24,7 +34,7 @@ int storing(streak& known, int sections, source_site where = here, const void* l
     if (known.take_turn(where, lock)) {
       ++turns;
     } else {
-      known.needs_lock();
+      known.needs_lock(lock);
     }
   }
   return turns;
@@ -53,20 +63,24 @@ TEST_CASE("a section that only loads breaks a streak") {
 TEST_CASE("a place that keeps meeting readers loses its turns") {
   streak known;
   storing(known, 10'000);
-  int turns = 0;
-  for (int each = 0; each < 1'000; ++each) {
-    if (storing(known, 1) == 1) ++turns, known.met_others();
-  }
-  CHECK(turns < 100);
+  const auto crowded_turns = [&] {
+    int turns = 0;
+    for (int each = 0; each < 1'000; ++each) {
+      if (storing(known, 1) == 1) ++turns, known.met_others();
+    }
+    return turns;
+  };
+  CHECK(crowded_turns() < 500);
+  CHECK(crowded_turns() < 100);
 }
 
 TEST_CASE("collisions earn turns only if they are frequent, and all that the sections touch") {
-  const auto earns_turns = [](txsync::detail::nanos gap, std::uint64_t stripes, int committed_on) {
-    streak known;
+  const auto earns_turns = [](nanos between, std::uint64_t stripes, std::size_t committed_on) {
+    streak known(between);
     for (int each = 1; each <= 20; ++each) {
       if (known.take_turn(here, &a_lock)) return true;
-      known.collided(7, stripes, each * gap);
-      known.note_stripes(1, static_cast<std::uint16_t>(committed_on));
+      known.collided(&a_lock, 7, stripes);
+      known.note_stripes(1, committed_on);
     }
     return false;
   };
@@ -76,9 +90,31 @@ TEST_CASE("collisions earn turns only if they are frequent, and all that the sec
   CHECK(!earns_turns(10'000, 1, 8));
 }
 
+TEST_CASE("slow sections earn no turns, nor does what happens in another lock") {
+  streak slow(1'000'000);
+  CHECK(storing(slow, 1'000) == 0);
+
+  streak known;
+  for (int each = 0; each < 100; ++each) {
+    CHECK(!known.take_turn(here, &a_lock));
+    known.needs_lock(&another_lock);
+    known.collided(&another_lock, 7, 1);
+  }
+}
+
+TEST_CASE("a burst of collisions earns only the first grant") {
+  streak known;
+  CHECK(!known.take_turn(here, &a_lock));
+  for (int each = 0; each < 30; ++each) known.collided(&a_lock, 7, 1);
+  int turns = 0;
+  while (known.take_turn(here, &a_lock)) ++turns;
+  CHECK((turns > 0 && turns < 32));
+}
+
 TEST_CASE("a tml section with a turn is alone, can roll back, and gives the turns up") {
   txsync::tml_lock lock;
   long count = 0;
+  long stores = 0;
   enum class deed { store, fail, look };
   const auto runs_beside_readers = [&](deed what, bool asks = true) {
     bool shared = false;
@@ -89,16 +125,22 @@ TEST_CASE("a tml section with a turn is alone, can roll back, and gives the turn
         if (what == deed::fail) throw what;
       });
     } catch (deed) {
-      CHECK(count == 101);
+      CHECK(count == stores);
     }
+    stores += what == deed::store ? 1 : 0;
     return shared;
   };
   CHECK(runs_beside_readers(deed::store));
-  for (int each = 0; each < 100; ++each) runs_beside_readers(deed::store, false);
-  CHECK(!runs_beside_readers(deed::fail));
-  CHECK(!runs_beside_readers(deed::look));
+  // A streak needs sections that follow each other at once, which the kernel may put off.
+  bool had_turn = false;
+  for (const deadline limit; !had_turn && !limit.passed();) {
+    for (int each = 0; each < 100; ++each) runs_beside_readers(deed::store, false);
+    had_turn = !runs_beside_readers(deed::fail);
+  }
+  CHECK(had_turn);
+  runs_beside_readers(deed::look);
   CHECK(runs_beside_readers(deed::look));
-  CHECK(count == 101);
+  CHECK(count == stores);
 }
 
 }  // namespace txsync_test::streaks

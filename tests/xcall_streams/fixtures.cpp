@@ -19,8 +19,8 @@ class lock_of final : public any_lock {
   struct adapter {
     const body& section;
     void operator()(typename Lock::transaction& tx) const {
-      txsync::detail::frame& section = txsync::detail::section_of(tx);
-      handle erased(txsync::detail::handle_key{}, *section.owner, section);
+      txsync::detail::frame& open = txsync::detail::section_of(tx);
+      handle erased(txsync::detail::handle_key{}, *open.owner, open);
       section(erased);
     }
   };

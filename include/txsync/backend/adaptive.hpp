@@ -42,55 +42,47 @@ class adaptive_engine {
 
   [[gnu::always_inline]] static void begin(frame& section, source_site where) {
     const std::uint64_t seen = section.lock->word.load(relaxed);
-    if constexpr (tuner::ignores_calm_locks) {
-      if ((seen & (word::mode | word::measured)) == 0 || tuner::try_count(*section.lock, seen))
-          [[likely]] {
-        if (mode_in(seen) == lock_mode::mutex
-                ? try_begin_as_owner(section, seen)
-                : mode_in(seen) == lock_mode::tml && try_begin_tml(section, seen)) [[likely]] {
-          return;
-        }
-        return begin_counted(section, seen, where);
-      }
+    // A nested section is not counted: it would be only in the modes that leave the word free.
+    const bool counted = section.owner->gate == 0 && needs_no_look(*section.lock, seen);
+    if (counted && (mode_in(seen) == lock_mode::mutex
+                        ? try_begin_as_owner(section, seen)
+                        : mode_in(seen) == lock_mode::tml && try_begin_tml(section, seen)))
+        [[likely]] {
+      return;
     }
-    begin_contended(section, seen, where);
+    begin_contended(section, seen, counted, where);
   }
 
  private:
+  [[gnu::always_inline]] static bool needs_no_look(const lock_word& lock,
+                                                   std::uint64_t seen) noexcept {
+    if constexpr (tuner::ignores_calm_locks) {
+      if ((seen & (word::mode | word::measured)) == 0) [[likely]] {
+        return true;
+      }
+      return tuner::try_count(lock, seen);
+    } else {
+      return false;
+    }
+  }
+
   static tuned_lock describe(lock_word& lock) noexcept {
     // A tml writer restarts its rivals whatever their priority.
     return {lock, policy, respects_priority<typename policies::contention_type> ? 0b101U : 0b111U};
   }
 
-  /// A switch waits for the lock, which a thread must not that holds it, or is in any section, even
-  /// a suspended one.
-  [[gnu::always_inline]] static bool cannot_switch(frame& section, std::uint64_t seen) {
-    context& self = *section.owner;
-    const lock_word& lock = *section.lock;
-    return (self.gate != 0 || word::held(seen)) &&
-           (self.top || self.suspender || footing_in(self, lock) != footing::own);
-  }
-
-  [[gnu::noinline]] static void begin_contended(frame& section, std::uint64_t seen,
+  [[gnu::noinline]] static void begin_contended(frame& section, std::uint64_t seen, bool counted,
                                                 source_site where) {
     context& self = *section.owner;
     lock_word& lock = *section.lock;
-    if (cannot_switch(section, seen)) [[unlikely]] {
+    // A switch waits for the lock, which a thread must not that holds it, or is in any section,
+    // even a suspended one.
+    if ((self.gate != 0 || word::held(seen)) &&
+        (self.top || self.suspender || footing_in(self, lock) != footing::own)) [[unlikely]] {
       return detail::begin(section, where);
     }
-    if (tuner::before_section(self, describe(lock), seen)) seen = lock.word.load(relaxed);
-    enter(section, seen, where);
-  }
-
-  [[gnu::noinline]] static void begin_counted(frame& section, std::uint64_t seen,
-                                              source_site where) {
-    if (cannot_switch(section, seen)) [[unlikely]] {
-      return detail::begin(section, where);
-    }
-    enter(section, seen, where);
-  }
-
-  [[gnu::always_inline]] static void enter(frame& section, std::uint64_t seen, source_site where) {
+    if (!counted && tuner::before_section(self, describe(lock), seen))
+      seen = lock.word.load(relaxed);
     if (mode_in(seen) == lock_mode::mutex) {
       if (!try_begin_as_owner(section, seen)) wait_for_mutex(section, where);
     } else if (!(mode_in(seen) == lock_mode::tml ? try_begin_tml(section, seen)

@@ -29,7 +29,7 @@ class conflict {
         to_write_(to_write),
         wins_(wins),
         where_(where) {
-    self.alike.collided(stripe, own_.size.load(relaxed), start_);
+    self.alike.collided(&lock_, stripe, own_.size.load(relaxed));
   }
 
   /// Returns true when nobody is in the way, and false if the section has become the lock's owner

@@ -254,12 +254,7 @@ struct htm_engine {
   static lock_mode mode(const lock_word& /*lock*/) noexcept { return lock_mode::htm; }
 
   [[gnu::always_inline]] static void begin(frame& section, source_site where) {
-    const std::uint64_t seen = section.lock->word.load(relaxed);
-    if (section.owner->alike.take_turn(where, section.lock)) {
-      begin_in_turn(section, seen, where);
-    } else if (!machine::try_begin(section, seen)) [[unlikely]] {
-      detail::begin(section, where);
-    }
+    begin_speculating<machine::try_begin>(section, where);
   }
 };
 

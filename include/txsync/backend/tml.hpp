@@ -27,7 +27,7 @@ namespace detail {
 
 [[gnu::noinline]] inline void become_tml_writer(context& self, access /*wanted*/,
                                                 source_site where) {
-  self.alike.needs_lock();
+  self.alike.needs_lock(self.outermost->lock);
   if (!try_upgrade(self)) restart_as_owner(self, restart_reason::conflict, where);
 }
 
@@ -81,12 +81,7 @@ struct tml_engine {
   static lock_mode mode(const lock_word& /*lock*/) noexcept { return lock_mode::tml; }
 
   [[gnu::always_inline]] static void begin(frame& section, source_site where) {
-    const std::uint64_t seen = section.lock->word.load(relaxed);
-    if (section.owner->alike.take_turn(where, section.lock)) {
-      begin_in_turn(section, seen, where);
-    } else if (!try_begin_tml(section, seen)) [[unlikely]] {
-      detail::begin(section, where);
-    }
+    begin_speculating<try_begin_tml>(section, where);
   }
 };
 

@@ -3,7 +3,7 @@
 //
 //   watching  a plain mutex. Only sections that had to wait report. Enough waiting starts a trial.
 //   trial     the incumbent and then each challenger runs for a window. A challenger must beat the
-//             incumbent over three rounds, or by a landslide, so one noisy window decides nothing.
+//             incumbent over three rounds, or by a landslide, so noise seldom decides.
 //   settled   the winner runs. A new trial starts now and then, and sooner if the throughput moves.
 //             When the contention has gone, the lock goes back to watching.
 #pragma once
@@ -72,9 +72,9 @@ class tuning {
   static constexpr nanos first_period = 8 * epoch;
   static constexpr nanos longest_period = 40 * epoch;
   static constexpr unsigned rounds = 3;
-  static constexpr double margin = 1.04;
-  static constexpr double to_stay_in[rounds] = {0.85, 0.97, 1.06};  // of the incumbent's total
-  static constexpr double landslide = 1.5;                          // needs no further round
+  static constexpr double margin = 1.06;
+  static constexpr double to_stay_in[rounds] = {0.85, 0.97, margin};  // of the incumbent's total
+  static constexpr double landslide = 1.5;                            // needs no further round
   static constexpr nanos cpu_patience = 20 * epoch;
 
   static unsigned index_of(lock_mode mode) noexcept { return static_cast<unsigned>(mode); }
@@ -133,15 +133,22 @@ class tuning {
       scores_[index_of(mode_)] += to_beat_;
     } else {
       if (!window_.covers(trial_window) && !hopeless()) return;
-      const bool no_worse = window_.rate() > 0.85 * to_beat_ && window_.rate() < margin * to_beat_;
+      const bool no_worse =
+          window_.rate() > to_stay_in[0] * to_beat_ && window_.rate() < margin * to_beat_;
       if (no_worse && awaits_cpus(done.time)) return window_.open(done.time);
       // A mutex that nobody waits for wins a tie, since it then needs no measuring.
       const bool idle_mutex = mode_ == lock_mode::mutex && window_.calm();
       scores_[index_of(mode_)] += window_.rate();
-      const double needed = idle_mutex ? 0.8 : to_stay_in[round_];
+      // An incumbent that has held its place before needs no second look at its equals.
+      const double needed = idle_mutex                ? 0.8
+                            : period_ == first_period ? to_stay_in[round_]
+                                                      : margin;
       if (scores_[index_of(mode_)] < needed * scores_[index_of(incumbent_)])
         challengers_ &= ~bit_of(mode_);
-      if (window_.rate() > landslide * greater(to_beat_, usual_rate_)) last_round_ = round_;
+      if (window_.rate() > landslide * greater(to_beat_, usual_rate_) &&
+          scores_[index_of(mode_)] > margin * scores_[index_of(incumbent_)]) {
+        last_round_ = round_;
+      }
     }
     last_trial_.add(window_);
     retaken_ = false;

@@ -58,8 +58,7 @@ inline void refuse_ancestors_stores(const context& self, access wanted,
   for (const undo_entry* stored = self.undo.begin(); stored != end; ++stored) {
     // A place in the attempt's own frames may be another variable's by now.
     if (stored->lies_below(self.outermost->stack_boundary)) continue;
-    if (address_of(stored->place) < address_of(wanted.place) + wanted.size &&
-        address_of(wanted.place) < address_of(stored->place) + stored->byte_count()) {
+    if (wanted.overlaps(stored->extent())) {
       report("an open child touches what a section around it has stored", where)
           .address("place", wanted.place)
           .site("in the section at", self.outermost->checks().where)

@@ -6,6 +6,7 @@
 #pragma once
 
 #include <txsync/checked/held_locks.hpp>
+#include <txsync/core/pushed.hpp>
 
 namespace txsync::detail::checked {
 

@@ -76,7 +76,7 @@ inline void release_early(context& self, access released) noexcept {
 /// The part of a handle that every backend shares.
 class barrier {
  public:
-  /// `inline_mode` is the protocol whose loads the handle's backend checks inline, if any.
+  /// `inline_mode` is the protocol whose accesses the handle's backend checks inline, if any.
   [[gnu::always_inline]] barrier(context& self, frame& open, const protocol* inline_mode) noexcept
       : self_(self), section_(open), signal_(&open.lock->word) {
     if (events::traces()) [[unlikely]] {

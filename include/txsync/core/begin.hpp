@@ -55,7 +55,7 @@ template <class Prepare>
 /// Enters by way of the queue, unless the mode has changed by then. With the word in hand, nobody
 /// can keep the section from sitting down. `take_seat()` may throw.
 template <class TakeSeat>
-void sit_down_in_turn(frame& section, const protocol& mode, const TakeSeat& take_seat) {
+void sit_down_by_queue(frame& section, const protocol& mode, const TakeSeat& take_seat) {
   context& self = *section.owner;
   lock_word& lock = *section.lock;
   queue_for_word(lock, self.tag, *section.policy, {});
@@ -82,7 +82,7 @@ inline seat& prepared_seat(frame& section, const protocol& mode) {
 [[gnu::noinline]] inline bool wait_unseated(frame& section, const protocol& mode) {
   stand_aside(*section.owner, *section.lock);
   if (spin_for_word(*section.lock, *section.policy, {}, [] { return true; })) return false;
-  sit_down_in_turn(section, mode, [&]() -> seat& { return prepared_seat(section, mode); });
+  sit_down_by_queue(section, mode, [&]() -> seat& { return prepared_seat(section, mode); });
   return section.owner->speculating != nullptr;
 }
 
@@ -105,7 +105,7 @@ inline bool speculate(frame& section) {
     const bool settled = enter_or_replan();
     if (!settled) stand_aside(self, lock);
     if (!settled && !spin_for_word(lock, policy, {}, enter_or_replan)) {
-      sit_down_in_turn(section, *mode, [&]() -> seat& { return own; });
+      sit_down_by_queue(section, *mode, [&]() -> seat& { return own; });
     }
     if (self.speculating) return true;
   }
@@ -208,7 +208,7 @@ inline bool take_lock_politely(frame& section) noexcept {
   lock_word& lock = *section.lock;
   claim_word(lock, self.tag, *section.policy, {});
   const bool crowded = occupant(lock, occupants::everybody()) != nullptr;
-  if (crowded && section.in_turn) self.alike.met_others();
+  if (crowded && section.in_streak) self.alike.met_others();
   self.owns_lock = drain(lock, section.policy->with_grace(forever),
                          {.deadline = crowded ? platform::now() + soon : 0});
   if (!self.owns_lock) free_word(lock);
@@ -235,13 +235,13 @@ inline bool follow_habits(context& self, frame& section, source_site where) noex
   }
   section.stance = footing_in(self, *section.lock);
   const bool in_place = section.stance != footing::own;
-  const bool in_turn = section.in_turn && !self.suspender;
-  const bool collides = follow_habits(self, section, where) || in_turn;
+  const bool in_streak = section.in_streak && !self.suspender;
+  const bool collides = follow_habits(self, section, where) || in_streak;
   events::begins_slowly(section);
   if (!in_place && !(collides && take_lock_politely(section))) {
     enter_outermost(section, section.has_past && section.past().take_lock);
   }
-  section.in_turn = false;
+  section.in_streak = false;
   self.extras.in_place = in_place;
   self.extras.borrows = may_borrow(self);
   if (in_place) borrow(self, *section.lock);
@@ -250,15 +250,21 @@ inline bool follow_habits(context& self, frame& section, source_site where) noex
   open_outermost(self, section);
 }
 
-/// Begins a section that a streak has given a turn.
-[[gnu::always_inline]] inline void begin_in_turn(frame& section, std::uint64_t seen,
-                                                 source_site where) {
-  // Those who may be inside are not to be evicted, as the fast way would.
-  if ((section.lock->visitors.load(relaxed) & all_lanes) == 0 && try_begin_as_owner(section, seen))
-      [[likely]] {
+/// For a backend that always speculates. `TryBegin(section, word)` is its fast way in.
+template <bool (*TryBegin)(frame&, std::uint64_t) noexcept>
+[[gnu::always_inline]] inline void begin_speculating(frame& section, source_site where) {
+  const lock_word& lock = *section.lock;
+  const std::uint64_t seen = lock.word.load(relaxed);
+  if (section.owner->alike.take_turn(where, &lock)) {
+    // The fast way would evict those who are inside or next, and so only serves if none is known.
+    const bool deserted = (lock.visitors.load(relaxed) & (all_lanes | visitors::reserved)) == 0;
+    if (deserted && try_begin_as_owner(section, seen)) [[likely]] {
+      return;
+    }
+    section.in_streak = true;
+  } else if (TryBegin(section, seen)) [[likely]] {
     return;
   }
-  section.in_turn = true;
   begin(section, where);
 }
 

@@ -92,7 +92,7 @@ struct frame {
   bool irrevocable = false;
   bool has_past = false;
   bool has_checks = false;
-  bool in_turn = false;        // of a streak, until it has begun
+  bool in_streak = false;      // a streak has given it a turn, and it has yet to begin
   bool spare = false;          // fills the word, so that all of these start with one store
   std::size_t flat_depth = 0;  // unscoped sections that are open directly inside it
 

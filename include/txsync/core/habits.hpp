@@ -38,10 +38,10 @@ class habits {
     known.spared = false;
     if (known.collisions + 1U < always) return ++known.collisions, false;
     // Sections that get through at their second or third try are not colliding without end.
-    if (known.streak == 0 && losses_of_call < 3) return false;
+    if (known.last_grant == 0 && losses_of_call < 3) return false;
     // From here on one more loss is enough, and earns twice the turns.
-    known.streak = static_cast<unsigned char>(lesser(greater(2 * known.streak, 6), 48));
-    known.turns_alone = known.streak;
+    known.last_grant = static_cast<unsigned char>(lesser(greater(2 * known.last_grant, 6), 48));
+    known.turns_alone = known.last_grant;
     return true;
   }
 
@@ -87,14 +87,14 @@ class habits {
     unsigned char exclusive = 0;
     unsigned char retries = 0;
     unsigned char collisions = 0;
-    unsigned char streak = 0;  // what turns_alone last started from
+    unsigned char last_grant = 0;  // what turns_alone last started from
     unsigned char turns_alone = 0;
     bool spared = false;  // its last run speculated, and has not lost
     const void* collides_in = nullptr;
     nanos collisions_expire = 0;
     bool unproven = false;  // its last run has not asked for exclusion
 
-    void forget_collisions() noexcept { collisions = streak = turns_alone = 0; }
+    void forget_collisions() noexcept { collisions = last_grant = turns_alone = 0; }
   };
 
   habit* find(source_site where) noexcept {

@@ -126,18 +126,14 @@ inline void prepare_to_reenter(const context& self, const lock_word& lock) {
 
 /// Before an access of a section that has borrowed a lock.
 inline void check_against_lenders(const context& self, access wanted, bool stores) noexcept {
-  const auto overlaps = [&](const void* place, std::size_t size) {
-    return address_of(place) < address_of(wanted.place) + wanted.size &&
-           address_of(wanted.place) < address_of(place) + size;
-  };
   for_each_suspended(self, [&](context& each) {
     if (!each.extras.lends) return;
     bool conflicts = false;
     for (const undo_entry& stored : each.undo) {
-      conflicts = conflicts || overlaps(stored.place, stored.byte_count());
+      conflicts = conflicts || wanted.overlaps(stored.extent());
     }
     for (const access& loaded : each.loads) {
-      conflicts = conflicts || (stores && overlaps(loaded.place, loaded.size));
+      conflicts = conflicts || (stores && wanted.overlaps(loaded));
     }
     if (conflicts) roll_back_suspended(each, wanted.place);
   });

@@ -14,6 +14,11 @@ struct frame;
 struct access {
   const void* place;
   std::size_t size;
+
+  [[nodiscard]] bool overlaps(access other) const noexcept {
+    return address_of(place) < address_of(other.place) + other.size &&
+           address_of(other.place) < address_of(place) + size;
+  }
 };
 
 /// A way for sections to run side by side. Hooks that take a site may restart the section, or make

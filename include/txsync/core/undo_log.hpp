@@ -3,7 +3,7 @@
 
 #include <txsync/core/actions.hpp>
 #include <txsync/core/log.hpp>
-#include <txsync/platform/seam.hpp>
+#include <txsync/core/rules.hpp>
 #include <txsync/platform/stack.hpp>
 
 namespace txsync::detail {
@@ -21,6 +21,7 @@ struct undo_entry {
   } old;
 
   [[nodiscard]] std::size_t byte_count() const noexcept { return size & ~by_action; }
+  [[nodiscard]] access extent() const noexcept { return {place, byte_count()}; }
   [[nodiscard]] bool lies_below(std::uintptr_t stack_boundary) const noexcept {
     return platform::lies_below(place, stack_note, stack_boundary);
   }

@@ -19,4 +19,12 @@ nanos to_nanos(const std::chrono::duration<Rep, Period>& span) noexcept {
   return count >= 9e18 ? forever : static_cast<nanos>(count) + 1;
 }
 
+namespace native {
+
+inline nanos now() noexcept {
+  const auto since_epoch = std::chrono::steady_clock::now().time_since_epoch();
+  return std::chrono::duration_cast<std::chrono::nanoseconds>(since_epoch).count();
+}
+
+}  // namespace native
 }  // namespace txsync::detail

@@ -21,11 +21,6 @@ namespace txsync::detail::native {
 template <class T>
 using atomic = std::atomic<T>;
 
-inline nanos now() noexcept {
-  const auto since_epoch = std::chrono::steady_clock::now().time_since_epoch();
-  return std::chrono::duration_cast<std::chrono::nanoseconds>(since_epoch).count();
-}
-
 /// How long until `moment` by its own clock; 0 once it has come.
 template <class Clock, class Duration>
 nanos time_until(const std::chrono::time_point<Clock, Duration>& moment) {

@@ -17,6 +17,7 @@
 #include <thread>
 
 #include <txsync/platform/config.hpp>
+#include <txsync/platform/durations.hpp>
 #include <txsync/platform/portable_exit.hpp>
 
 namespace txsync::detail::native {
@@ -33,11 +34,6 @@ class errno_keeper {
   int saved_ = errno;
 };
 
-inline nanos steady_time() noexcept {
-  const auto since_epoch = std::chrono::steady_clock::now().time_since_epoch();
-  return std::chrono::duration_cast<std::chrono::nanoseconds>(since_epoch).count();
-}
-
 /// The threads asleep on all words that hash alike, oldest first.
 class futex_bucket {
  public:
@@ -50,7 +46,7 @@ class futex_bucket {
     *link_to(nullptr) = &self;
     if (deadline == forever) {
       self.woken.wait(held);
-    } else if (const nanos time = steady_time(); time < deadline) {
+    } else if (const nanos time = now(); time < deadline) {
       // Some libraries add the span to the calendar's time, which a far deadline would overflow.
       constexpr nanos hour = 3'600'000'000'000;
       const nanos span = deadline - time;
@@ -150,7 +146,7 @@ inline bool heavy_fence() noexcept {
 /// A clock that ticks every few milliseconds. Here it is no cheaper than now().
 inline nanos coarse_now() noexcept {
   constexpr nanos tick = 4'000'000;
-  return steady_time() / tick * tick;
+  return now() / tick * tick;
 }
 
 /// The standard library knows no priorities, so only priority_scope gives a thread one.
