@@ -14,8 +14,12 @@ string(COMPARE EQUAL "${CMAKE_SYSTEM_NAME}" Linux txsync_on_linux)
 
 set(TXSYNC_TEST_TIMEOUT 120 CACHE STRING "Seconds after which a test fails")
 
-# The tests start threads and expect them to overlap, so ctest gives each two processors.
-set(txsync_test_properties TIMEOUT ${TXSYNC_TEST_TIMEOUT} PROCESSORS 2)
+# The tests start threads and expect them to overlap, so ctest gives each two processors. Under a
+# sanitizer most of the time goes on one thread, and sharing the processors varies the schedules.
+set(txsync_test_properties TIMEOUT ${TXSYNC_TEST_TIMEOUT})
+if(NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize=")
+  list(APPEND txsync_test_properties PROCESSORS 2)
+endif()
 
 # ThreadSanitizer has nothing to find among fibers on one thread, and cannot follow their switches.
 if(txsync_on_linux AND TARGET txsync::sim AND NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize=[^ ]*thread")
