@@ -25,8 +25,32 @@ namespace txsync::detail::sanitizer {
 /// Not the lock's own address, under which the sanitizer knows the atomic word.
 inline void* name_of(lock_word& lock) noexcept { return reinterpret_cast<char*>(&lock) + 1; }
 
+/// The holds that the sanitizer knows of. It ends a program whose thread has 64, of any mutexes.
+class TXSYNC_DETAIL_VISIBLE announced_holds {
+ public:
+  [[nodiscard]] bool has_room() const noexcept { return count_ < most; }
+  void add(const lock_word& lock) noexcept { locks_[count_++] = &lock; }
+
+  /// Returns whether there was one.
+  bool remove(const lock_word& lock) noexcept {
+    for (std::size_t each = count_; each-- > 0;) {
+      if (locks_[each] != &lock) continue;
+      locks_[each] = locks_[--count_];
+      return true;
+    }
+    return false;
+  }
+
+ private:
+  static constexpr std::size_t most = 24;
+  const lock_word* locks_[most] = {};
+  std::size_t count_ = 0;
+};
+
+inline announced_holds& announced() noexcept { return platform::thread_state<announced_holds>(); }
+
 /// The sanitizer would take the holds of a thread's fibers for one task's.
-inline bool is_announced(const lock_word& lock) noexcept {
+inline bool is_plain_hold(const lock_word& lock) noexcept {
   return !platform::host_of_fiber() && !is_covered(this_context(), lock);
 }
 
@@ -49,7 +73,7 @@ inline void introduce(lock_word& lock) noexcept {
 
 template <class Enter>
 bool hold(lock_word& lock, hold_kind kind, const Enter& enter) {
-  if (!is_announced(lock)) return enter();
+  if (!is_plain_hold(lock) || !announced().has_room()) return enter();
   introduce(lock);
   const unsigned flags =
       (kind.shared ? __tsan_mutex_read_lock : 0) | (kind.blocks ? 0 : __tsan_mutex_try_lock);
@@ -59,12 +83,13 @@ bool hold(lock_word& lock, hold_kind kind, const Enter& enter) {
   const bool taken = enter();
   __tsan_mutex_post_divert(name_of(lock), 0);
   __tsan_mutex_post_lock(name_of(lock), flags | (taken ? 0 : __tsan_mutex_try_lock_failed), 0);
+  if (taken) announced().add(lock);
   return taken;
 }
 
 /// All of it comes before the release, after which the lock may be gone.
 inline void releasing(lock_word& lock, bool shared) noexcept {
-  if (!is_announced(lock)) return;
+  if (!is_plain_hold(lock) || !announced().remove(lock)) return;
   const unsigned flags = shared ? __tsan_mutex_read_lock : 0;
   __tsan_mutex_pre_unlock(name_of(lock), flags);
   __tsan_mutex_post_unlock(name_of(lock), flags);
