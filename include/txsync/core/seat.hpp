@@ -184,7 +184,7 @@ class TXSYNC_DETAIL_VISIBLE seating {
 
   void inherit(seating& earlier) noexcept {
     if (earlier.made_.load(relaxed) == 0) return;
-    std::memcpy(static_cast<void*>(this), &earlier, sizeof earlier);
+    std::memcpy(static_cast<void*>(this), static_cast<const void*>(&earlier), sizeof earlier);
   }
 
   /// For the child of a fork. A lane can be walked at any moment, so it needs only to lose a seat
