@@ -1,4 +1,6 @@
 // All that uses txsync. It is compiled once for executables and once for libraries and plugins.
+#include <utility>
+
 #include <txsync/txsync.hpp>
 
 #include "process/harness.hpp"
@@ -104,6 +106,7 @@ class early_user {
   early_user& operator=(const early_user&) = delete;
   ~early_user() {
     expect(!on_another_thread([&] { return lock_.try_lock(); }), "a constructor's hold lasts");
+    expect(std::as_const(guarded_).unguarded() == 1, "a checked build still knows of it");
     lock_.unlock_shared();
     expect(lock_.try_lock(), "a static destructor can end it");
     lock_.unlock();
@@ -112,6 +115,7 @@ class early_user {
  private:
   txsync::htm_lock lock_;
   long count_ = 0;
+  txsync::var<long> guarded_{1};
 };
 
 early_user early;

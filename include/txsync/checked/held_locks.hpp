@@ -50,6 +50,9 @@ class TXSYNC_DETAIL_VISIBLE held_locks {
 
   [[nodiscard]] bool complete() const noexcept { return unlisted_ == 0; }
 
+  /// A hold that a library's constructor took may outlast that library's copy of this list.
+  void inherit(held_locks& earlier) noexcept { *this = earlier; }
+
  private:
   entry* find(const context& self, const lock_word& lock) noexcept {
     for (std::size_t each = count_; each-- > 0;) {

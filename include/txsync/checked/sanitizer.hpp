@@ -41,6 +41,9 @@ class TXSYNC_DETAIL_VISIBLE announced_holds {
     return false;
   }
 
+  /// A hold that a library's constructor took may outlast that library's copy of this list.
+  void inherit(announced_holds& earlier) noexcept { *this = earlier; }
+
  private:
   static constexpr std::size_t most = 24;
   const lock_word* locks_[most] = {};
