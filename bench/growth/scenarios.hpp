@@ -8,7 +8,6 @@
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
-#include <latch>
 #include <numeric>
 #include <system_error>
 #include <vector>
@@ -94,16 +93,17 @@ class crowd {
   /// The time is from the first thread's first section to the last one's last.
   double run() {
     count_ = 0;
-    std::latch ready(std::ssize(members_));
-    std::latch done(std::ssize(members_));
+    // Not std::latch: libstdc++'s waiters keep yielding while others arrive, and that gets timed.
+    pthread_barrier_init(&everybody_, nullptr, static_cast<unsigned>(members_.size()));
     for (member& each : members_) {
-      each = {this, &ready, &done};
+      each = {this};
       // std::thread would allocate. A failure ends the process, and with it the waiting threads.
       if (const int error = pthread_create(&each.thread, nullptr, &work, &each)) {
         throw std::system_error(error, std::generic_category(), "cannot start a thread");
       }
     }
     for (const member& each : members_) pthread_join(each.thread, nullptr);
+    pthread_barrier_destroy(&everybody_);
     check_equal("the counter", count_, members_.size() * sections_each);
     return seconds_between(std::ranges::min(members_, {}, &member::start).start,
                            std::ranges::max(members_, {}, &member::end).end);
@@ -114,8 +114,6 @@ class crowd {
 
   struct member {
     crowd* all = nullptr;
-    std::latch* ready = nullptr;
-    std::latch* done = nullptr;
     pthread_t thread{};
     stopwatch::time_point start{};
     stopwatch::time_point end{};
@@ -124,18 +122,19 @@ class crowd {
   static void* work(void* argument) {
     member& self = *static_cast<member*>(argument);
     std::uint64_t& count = self.all->count_;
-    self.ready->arrive_and_wait();
+    pthread_barrier_wait(&self.all->everybody_);
     self.start = stopwatch::now();
     for (unsigned made = 0; made < sections_each; ++made) {
       self.all->lock_.atomically([&count](auto& tx) { tx.store(count, tx.load(count) + 1); });
     }
     self.end = stopwatch::now();
-    self.done->arrive_and_wait();
+    pthread_barrier_wait(&self.all->everybody_);
     return nullptr;
   }
 
   Lock lock_;
   std::vector<member> members_;
+  pthread_barrier_t everybody_{};
   std::uint64_t count_ = 0;
 };
 
