@@ -102,6 +102,24 @@ TEST_CASE("slow sections earn no turns, nor does what happens in another lock") 
   }
 }
 
+TEST_CASE("time that a place spends waiting for its lock does not count against it") {
+  constexpr nanos between = 1'000'000;
+  const auto earns_turns = [](bool by_storing, const void* waits_for, nanos span) {
+    streak known(between);
+    for (int each = 0; each < 100; ++each) {
+      if (known.take_turn(here, &a_lock)) return true;
+      known.waited(waits_for, span);
+      by_storing ? known.needs_lock(&a_lock) : known.collided(&a_lock, 7, 1);
+    }
+    return false;
+  };
+  for (const bool by_storing : {false, true}) {
+    CHECK(earns_turns(by_storing, &a_lock, between - 1'000));
+    CHECK(!earns_turns(by_storing, &a_lock, between / 100));
+    CHECK(!earns_turns(by_storing, &another_lock, between - 1'000));
+  }
+}
+
 TEST_CASE("a burst of collisions earns only the first grant") {
   streak known;
   CHECK(!known.take_turn(here, &a_lock));

@@ -102,10 +102,13 @@ inline bool speculate(frame& section) {
       const std::uint64_t seen = lock.word.load(relaxed);
       return policy.protocol_for(seen) != mode || try_speculate(section, own, seen, *mode);
     };
-    const bool settled = enter_or_replan();
-    if (!settled) stand_aside(self, lock);
-    if (!settled && !spin_for_word(lock, policy, {}, enter_or_replan)) {
-      sit_down_by_queue(section, *mode, [&]() -> seat& { return own; });
+    if (!enter_or_replan()) {
+      const nanos start = platform::now();
+      stand_aside(self, lock);
+      if (!spin_for_word(lock, policy, {}, enter_or_replan)) {
+        sit_down_by_queue(section, *mode, [&]() -> seat& { return own; });
+      }
+      self.alike.waited(&lock, platform::now() - start);
     }
     if (self.speculating) return true;
   }

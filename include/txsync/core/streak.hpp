@@ -57,6 +57,12 @@ class basic_streak {
     if (count != 1 || stripe != stripe_) stripe_ = none;
   }
 
+  /// The latest section to speculate was kept out for `span`, which does not make it a slow one.
+  /// Otherwise a thread that waits behind another's turns could never earn its own.
+  void waited(const void* lock, nanos span) noexcept {
+    if (lock == latest_.lock) confirmed_ += span;
+  }
+
   /// A turn has kept others waiting that might have run beside it.
   void met_others() noexcept {
     constexpr std::uint32_t price = 64;  // in turns, so that a rare meeting changes little
