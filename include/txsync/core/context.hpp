@@ -41,12 +41,14 @@ struct context {
   std::uint32_t gate = 0;
   bool owns_lock = false;  // the attempt has claimed its outermost lock
   bool cleans_up = false;  // thread exit will call clean_up()
-  std::uint64_t tag = 0;   // the thread's name in the owner field of a lock word
+  // `top` and `outermost` are set together, and so have neighbours that are not. GCC would merge
+  // adjacent stores into a vector store, which on Zen 2 costs a quarter of a short section.
   frame* top = nullptr;
+  std::uint64_t tag = 0;           // the thread's name in the owner field of a lock word
   frame* outermost = nullptr;      // stale unless `top`
+  seat* first_seat = nullptr;      // the thread's seats; only the root context has any
   seat* speculating = nullptr;     // the attempt's seat, unless it is alone in its lock
   const protocol* mode = nullptr;  // stale unless `speculating`
-  seat* first_seat = nullptr;      // the thread's seats; only the root context has any
   undo_log undo;
   log<claim> claims;
   streak alike;
