@@ -11,7 +11,7 @@ namespace sim = txsync::sim;
 template <class Lock>
 void simulate(const char* name, contention level, int cpus) {
   constexpr int sections_per_phase = 40;
-  constexpr int seeds = 3;
+  constexpr int seeds = 15;
   compare(name, level, cpus, seeds, [&](bool aware, int pair) {
     workload<Lock> load(cpus, level, sections_per_phase);
     long restarts = 0;
@@ -32,7 +32,7 @@ void simulate(const char* name, contention level, int cpus) {
 }  // namespace
 
 int main() {
-  print_heading("Simulated; median of three seeds", "million cycles");
+  print_heading("Simulated; median of 15 seeds", "million cycles");
   for (const int cpus : {2, 4, 8}) simulate<txsync::htm_lock>("htm_lock", contention::high, cpus);
   for (const int cpus : {4, 8}) simulate<txsync::cx_lock>("cx_lock", contention::high, cpus);
   simulate<txsync::htm_lock>("htm_lock", contention::low, 8);
