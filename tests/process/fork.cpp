@@ -201,6 +201,36 @@ void check_backlog_in_use(const backend& code) {
   leave.set();
 }
 
+// Reads a byte, rolls back and reads it again, so that the pipe has a backlog in between.
+void read_twice(const any_lock& lock, const scratch_pipe& channel) {
+  expect(write(channel.out(), "x", 1) == 1, "the pipe takes a byte");
+  struct undo {};
+  try {
+    lock.atomically([&](handle& tx) {
+      expect(tx.read_byte(channel.in()) == 'x', "the byte arrives");
+      throw undo{};
+    });
+  } catch (const undo&) {
+    lock.atomically([&](handle& tx) { expect(tx.read_byte(channel.in()) == 'x', "and again"); });
+  }
+}
+
+// The kernel copies descriptors before memory, so a child can inherit a backlog without the
+// descriptor that the library opened for it. That number must be the child's to use.
+void check_backlog_being_made(const backend& code) {
+  const own_lock lock(code);
+  const scratch_pipe channel;
+  background_load reads(1, [&] { read_twice(lock, channel); });
+  for (int each = 0; each < 100; ++each) {
+    in_child([&] {
+      const own_lock own(code);
+      const scratch_pipe fresh;
+      for (int round = 0; round < 2; ++round) read_twice(own, fresh);
+    });
+  }
+  expect(reads.lasted_until_stopped(), "the parent goes on");
+}
+
 void check_under_load(const backend& code) {
   const own_lock lock(code);
   const own_lock second(code);
@@ -231,6 +261,9 @@ const test_case standing("fork", [](char** options) {
   });
 });
 
-const test_case loaded("fork_under_load", [](char**) { for_each_backend(check_under_load); });
+const test_case loaded("fork_under_load", [](char**) {
+  for_each_backend(check_under_load);
+  for_each_backend(check_backlog_being_made);
+});
 
 }  // namespace txsync_test::process::forking

@@ -86,7 +86,19 @@ class TXSYNC_DETAIL_VISIBLE backlog_table {
 
   /// The child has a copy, as it has of a FILE's buffer, unless a lost thread was changing it.
   void after_fork() noexcept {
-    if (!mutex_.reclaim()) start_afresh(*this);
+    if (!mutex_.reclaim()) return start_afresh(*this);
+    // The kernel copies descriptors before memory, so a backlog that began in between has no
+    // witness here. Kept, it would later close whatever the child opens under that number.
+    // The program's allocator may not be usable yet: hence no drop(), and no sys::fcntl.
+    const kept_errno saved;
+    for (backlog** link = &first_; *link;) {
+      if ((*link)->witness >= 0 && ::fcntl((*link)->witness, F_GETFD) < 0) {
+        *link = (*link)->next;
+        count_.store(count_.load(relaxed) - 1, relaxed);
+      } else {
+        link = &(*link)->next;
+      }
+    }
   }
 
  private:
