@@ -1,4 +1,4 @@
-# What other tools make of the library: the linker, ThreadSanitizer and -Wthread-safety.
+# What other tools make of the library: the compiler, the linker, ThreadSanitizer and -Wthread-safety.
 
 function(add_script_test name)
   add_test(NAME tools/${name} COMMAND "${CMAKE_COMMAND}" "-Dcompiler=${CMAKE_CXX_COMPILER}"
@@ -19,4 +19,5 @@ if(CMAKE_CXX_FLAGS MATCHES "-fsanitize=[^ ]*thread")
   set_tests_properties(tools/thread_sanitizer PROPERTIES ${txsync_test_properties})
 elseif(NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize=" AND CMAKE_EXECUTABLE_FORMAT STREQUAL "ELF")
   add_script_test(mixed_builds)
+  add_script_test(off_by_default)
 endif()

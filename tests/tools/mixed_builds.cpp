@@ -1,4 +1,4 @@
-// Compiled once for each kind of build: see mixed_builds.cmake.
+// Compiled once for each kind of build: see mixed_builds.cmake and off_by_default.cmake.
 #include <txsync/cx_lock.hpp>
 
 #include <mutex>
