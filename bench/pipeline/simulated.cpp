@@ -1,6 +1,8 @@
 // The pipeline on simulated CPUs, whose tasks run in time slices.
 #include <txsync/sim.hpp>
 
+#include <string>
+
 #include "report.hpp"
 
 namespace {
@@ -8,10 +10,11 @@ namespace {
 using namespace txsync_bench::pipeline;
 namespace sim = txsync::sim;
 
+constexpr int seeds = 15;
+
 template <class Lock>
 void simulate(const char* name, contention level, int cpus) {
   constexpr int sections_per_phase = 40;
-  constexpr int seeds = 15;
   compare(name, level, cpus, seeds, [&](bool aware, int pair) {
     workload<Lock> load(cpus, level, sections_per_phase);
     long restarts = 0;
@@ -32,7 +35,8 @@ void simulate(const char* name, contention level, int cpus) {
 }  // namespace
 
 int main() {
-  print_heading("Simulated; median of 15 seeds", "million cycles");
+  const std::string title = "Simulated; median of " + std::to_string(seeds) + " seeds";
+  print_heading(title.c_str(), "million cycles");
   for (const int cpus : {2, 4, 8}) simulate<txsync::htm_lock>("htm_lock", contention::high, cpus);
   for (const int cpus : {4, 8}) simulate<txsync::cx_lock>("cx_lock", contention::high, cpus);
   simulate<txsync::htm_lock>("htm_lock", contention::low, 8);
