@@ -41,8 +41,8 @@ struct context {
   std::uint32_t gate = 0;
   bool owns_lock = false;  // the attempt has claimed its outermost lock
   bool cleans_up = false;  // thread exit will call clean_up()
-  // `top` and `outermost` are set together, and so have neighbours that are not. GCC would merge
-  // adjacent stores into a vector store, which on Zen 2 costs a quarter of a short section.
+  // Keep `outermost` away from `top` and `speculating`, which are set with it. GCC merges adjacent
+  // stores into a vector store, which on Zen 2 costs a quarter of a short section.
   frame* top = nullptr;
   std::uint64_t tag = 0;           // the thread's name in the owner field of a lock word
   frame* outermost = nullptr;      // stale unless `top`
