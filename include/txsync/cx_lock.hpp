@@ -30,8 +30,9 @@ inline constexpr no_unwind_t no_unwind{};
 /// A SharedTimedMutex whose critical sections can also be transactions. A section behaves as if it
 /// held the lock, and takes effect entirely or not at all.
 ///
-/// Inside a body, every lock… and try_lock… call first makes the section exclusive, so it may
-/// restart the section, and throws usage_error where become_exclusive does.
+/// Inside a body, every lock… and try_lock… call may restart the section, and afterwards no
+/// conflict can. On a lock that the section is in, the call is become_exclusive() and takes nothing
+/// more.
 template <detail::lock_backend Backend>
 class TXSYNC_DETAIL_ANALYSIS(capability("mutex")) TXSYNC_DETAIL_BUILD_TAG basic_cx_lock {
   using engine = detail::engine_of<Backend>;

@@ -11,6 +11,7 @@
 #include <txsync/checked/checks.hpp>
 #include <txsync/core/deadline.hpp>
 #include <txsync/core/handlers.hpp>
+#include <txsync/core/making.hpp>
 #include <txsync/core/places.hpp>
 #include <txsync/core/run.hpp>
 #include <txsync/core/suspension.hpp>
@@ -24,11 +25,10 @@ namespace detail {
 template <class Body, class Handle>
 concept body_for = std::invocable<Body&, Handle&>;
 
-/// The one type that all of `Results` are, references included, or else their common type.
-template <class First, class... Rest>
-struct common_result
-    : std::conditional_t<(std::is_same_v<First, Rest> && ...), std::type_identity<First>,
-                         std::common_type<First, Rest...>> {};
+/// A number stored to a number. It converts at the call, which gives the warnings of an assignment.
+template <class Value, class Place>
+concept number_for = std::is_arithmetic_v<held_by<Place>> && !std::is_const_v<held_by<Place>> &&
+                     std::is_arithmetic_v<std::remove_reference_t<Value>>;
 
 /// The core's view of a handle, for the library's own use.
 template <class Handle>
@@ -75,40 +75,42 @@ class TXSYNC_DETAIL_BUILD_TAG basic_transaction {
     return opener::open(place);
   }
 
-  /// Converts `value` to the type of `place`, and stores it there.
+  /// `place = value`, undone by a rollback. That also refills a moved `value` that is on the stack
+  /// outside the section.
   template <class Place, class Value = value_of<Place>>
-  [[gnu::always_inline]] void store(Place& place, Value&& value,
-                                    source_site where = source_site::current())
-      TXSYNC_DETAIL_UNANALYSED {
+  requires(!detail::number_for<Value, Place>) [[gnu::always_inline]] void store(
+      Place& place, Value&& value,
+      source_site where = source_site::current()) TXSYNC_DETAIL_UNANALYSED {
     using held = detail::held_by<Place>;
     static_assert(detail::instantiated<detail::check_store_types<held, Value>>);
     if constexpr (detail::storable<held> && std::is_convertible_v<Value, held>) {
-      // The barrier comes first, so that a restart does not cost the caller a moved value.
-      admit_store(where, opener::open(place));
-      held converted = static_cast<held>(std::forward<Value>(value));
-      detail::overwrite(context(), opener::open(place), converted);
+      assign(opener::open(place), std::forward<Value>(value), where);
     }
+  }
+
+  template <class Place, class Value = value_of<Place>>
+  requires detail::number_for<Value, Place>
+  [[gnu::always_inline]] void store(Place& place, value_of<Place> value,
+                                    source_site where = source_site::current())
+      TXSYNC_DETAIL_UNANALYSED {
+    assign(opener::open(place), value, where);
   }
 
   /// Calls `change` on a copy of `place`, stores the copy, and returns what `change` returned.
   template <class Place, std::invocable<value_of<Place>&> Change>
   auto modify(Place& place, Change&& change,
               source_site where = source_site::current()) TXSYNC_DETAIL_UNANALYSED {
-    static_assert(
-        detail::instantiated<detail::check_store_types<detail::held_by<Place>, value_of<Place>>>);
-    auto& target = opener::open(place);
-    // Asking to write at once avoids two readers that then both want to. And with both barriers
-    // passed, no restart can jump over the copy.
-    admit_store(where, target);
-    value_of<Place> copy = load(place, where);
-    if constexpr (std::is_void_v<std::invoke_result_t<Change&, value_of<Place>&>>) {
-      change(copy);
-      detail::overwrite(context(), target, copy);
-    } else {
-      auto result = change(copy);
-      detail::overwrite(context(), target, copy);
-      return result;
-    }
+    return modify_copy(opener::open(place), change, where);
+  }
+
+  template <class Place, std::invocable<value_of<Place>&> Change>
+  requires(detail::takes_a_copy<Change, value_of<Place>>()) [[deprecated(
+      "txsync: this function takes its argument by value, so modify() changes nothing. "
+      "Write [](auto& value) { value = ...; }")]] auto modify(Place& place, Change&& change,
+                                                              source_site where =
+                                                                  source_site::current())
+      TXSYNC_DETAIL_UNANALYSED {
+    return modify_copy(opener::open(place), change, where);
   }
 
   /// A copy of a committed value of `place`, or of the section's own, which may change at any time
@@ -181,19 +183,21 @@ class TXSYNC_DETAIL_BUILD_TAG basic_transaction {
 #endif
 
   /// The result of the first branch that does not retry. Each is a nested section and takes a
-  /// handle. If all retry, so does the caller, and it wakes for what any of them loaded.
+  /// handle. If all retry, so does the caller, and it wakes for what any of them loaded. Beside
+  /// branches with a result, one without must retry or throw, or this throws usage_error.
   template <detail::body_for<basic_transaction>... Branches>
   requires(sizeof...(Branches) >= 1) decltype(auto) or_else(Branches&&... branches) {
-    detail::result_slot<typename detail::common_result<
-        std::invoke_result_t<Branches&, basic_transaction&>...>::type>
-        result;
+    using result_type = typename detail::common_result<
+        std::invoke_result_t<Branches&, basic_transaction&>...>::type;
+    detail::result_slot<result_type> result;
+    const detail::result_taker<result_type> guard(context());
     std::size_t left = sizeof...(Branches);
     static_cast<void>(
         (detail::run_child<basic_transaction>(
              section(), --left == 0 ? detail::role::last_branch : detail::role::branch, branches,
              result, {}) ||
          ...));
-    return result.take();
+    return guard.take(result, true);
   }
 
   /// Runs `body(tx)` as a child whose effects survive this section's rollback, and returns its
@@ -201,10 +205,12 @@ class TXSYNC_DETAIL_BUILD_TAG basic_transaction {
   /// loaded is neither protected nor watched by retry().
   template <detail::body_for<basic_transaction> Body>
   decltype(auto) open_nested(Body&& body, source_site where = source_site::current()) {
-    detail::result_slot<std::invoke_result_t<Body&, basic_transaction&>> result;
+    using result_type = std::invoke_result_t<Body&, basic_transaction&>;
+    detail::result_slot<result_type> result;
+    const detail::result_taker<result_type> guard(context(where));
     detail::run_child<basic_transaction>(section(where), detail::role::open_child, body, result,
                                          where);
-    return result.take();
+    return guard.take(result, false);
   }
 
   /// Runs `work()` outside the transaction, and returns its result. It may start sections on other
@@ -268,12 +274,47 @@ class TXSYNC_DETAIL_BUILD_TAG basic_transaction {
     return checks_.owner();
   }
 
+  template <class T, class Value>
+  [[gnu::always_inline]] void assign(T& place, Value&& value, source_site where) {
+    if constexpr (detail::assigns_through<T>) {
+      T source = std::forward<Value>(value);
+      admit_store(where, place);
+      [&]<std::size_t... Index>(std::index_sequence<Index...>) {
+        (assign(std::get<Index>(place), std::get<Index>(std::move(source)), where), ...);
+      }
+      (std::make_index_sequence<std::tuple_size_v<T>>());
+    } else {
+      // The barrier comes first, so that a restart does not cost the caller a moved value.
+      admit_store(where, place);
+      detail::overwrite(context(), place, std::forward<Value>(value));
+    }
+  }
+
+  template <class T, class Change>
+  [[gnu::always_inline]] auto modify_copy(T& place, Change& change, source_site where) {
+    using value = std::remove_cv_t<T>;
+    static_assert(detail::instantiated<detail::check_store_types<T, value>>);
+    // Asking to write at once avoids two readers that then both want to. And with both barriers
+    // passed, no restart can jump over the copy.
+    admit_store(where, place);
+    value copy = detail::working_copy_of(view(place, where));
+    if constexpr (std::is_void_v<std::invoke_result_t<Change&, value&>>) {
+      change(copy);
+      detail::overwrite(context(), place, std::move(copy));
+    } else {
+      auto result = change(copy);
+      detail::overwrite(context(), place, std::move(copy));
+      return result;
+    }
+  }
+
   template <class T>
   [[gnu::always_inline]] void admit_store(source_site where, const T& place) {
     TXSYNC_DETAIL_CHECK(before_access(stamp_, detail::access_to(place), where));
     checks_.before_store(where, detail::access_to(place));
     detail::profile::accessed(section(), detail::access_to(place), true, where);
-    detail::platform::note_store(section().lock, __builtin_addressof(place), sizeof(T), where);
+    detail::platform::note_store(section().lock, __builtin_addressof(place),
+                                 detail::access_to(place).size, where);
   }
 
   template <class... T>
@@ -281,7 +322,8 @@ class TXSYNC_DETAIL_BUILD_TAG basic_transaction {
     TXSYNC_DETAIL_CHECK(before_accesses(stamp_, where, detail::access_to(places)...));
     checks_.before_loads(where, detail::access_to(places)...);
     (detail::profile::accessed(section(), detail::access_to(places), false, where), ...);
-    (detail::platform::note_load(section().lock, __builtin_addressof(places), sizeof(T), where),
+    (detail::platform::note_load(section().lock, __builtin_addressof(places),
+                                 detail::access_to(places).size, where),
      ...);
   }
 

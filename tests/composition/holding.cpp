@@ -76,7 +76,8 @@ constexpr std::array<lock_call, 5> lock_calls{{
      &any_lock::unlock_shared},
 }};
 
-TEST_CASE("a lock call in a body makes the section exclusive first", "[holding]") {
+TEST_CASE("an exception after a lock call commits only if the section is in that lock",
+          "[holding]") {
   FOR_EACH_PAIR(lock, called, every_nest);
   for (const lock_call& call : lock_calls) {
     CAPTURE(call.name);
@@ -94,7 +95,7 @@ TEST_CASE("a lock call in a body makes the section exclusive first", "[holding]"
       });
     }));
     CHECK(acquired == 1);
-    CHECK(x.value == 1);
+    CHECK(x.value == (kind.one_lock ? 1 : 0));
     CHECK(free_after_release == !kind.one_lock);
     CHECK(lock.is_free());
   }

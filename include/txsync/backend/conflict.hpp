@@ -53,7 +53,7 @@ class conflict {
       if (!rival) {
         // A section of another lock has the stripe by chance: neither doom it nor wait for it.
         if (waited < stall_time || !written_by_stranger()) continue;
-        if (!try_upgrade(self_)) restart_as_owner(self_, restart_reason::conflict, where_);
+        upgrade_or_restart(self_, restart_reason::conflict, where_);
         return false;
       }
       if (seat* winner = find_rival(blockers, [&](seat& each) { return !beats(each, blockers); })) {

@@ -7,10 +7,10 @@
 #pragma once
 
 #include <cstdlib>
-#include <exception>
 
 #include <txsync/checked/report.hpp>
 #include <txsync/core/restart.hpp>
+#include <txsync/core/termination.hpp>
 
 namespace txsync::detail::checked {
 
@@ -29,19 +29,6 @@ inline std::uint64_t seed_from_environment() noexcept {
     seed = seed * 10 + static_cast<std::uint64_t>(*text - '0');
   }
   return seed;
-}
-
-/// Names the restart that std::terminate is being called for, which the runtime cannot.
-inline void explain_termination() noexcept {
-  static const std::terminate_handler earlier = std::set_terminate([] {
-    if (const context* self = current_context(); self && self->pending.target) {
-      report("a restart cannot leave a destructor or a noexcept function", self->pending.where)
-          .end(
-              "move the call of the handle or the lock into the body itself, or into an "
-              "on_commit handler");
-    }
-    earlier();
-  });
 }
 
 inline std::uint64_t restart_seed() noexcept {
@@ -63,7 +50,7 @@ struct TXSYNC_DETAIL_VISIBLE restart_dice {
 inline void restart_point(context& self, source_site where, bool last) {
   if (restart_seed() == 0 || !self.top || &self != current_context()) return;
   frame& section = *self.outermost;
-  if (section.irrevocable || section.checks().restarted_at_end || self.pending.target ||
+  if (section.pinned || section.checks().restarted_at_end || self.pending.target ||
       self.extras.validating || self.extras.ignores_summons || own_allocation::under_way()) {
     return;
   }

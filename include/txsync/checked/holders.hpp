@@ -44,7 +44,8 @@ inline void refuse_second_lock(context& self, const lock_word& lock, bool shared
 
 inline void before_hold(const lock_word& lock, hold_kind kind, source_site where) {
   context& self = this_context();
-  if (!self.recounting) restart_point(self, where, true);
+  // No lock call restarts a section while the stack unwinds.
+  if (!self.recounting && std::uncaught_exceptions() == 0) restart_point(self, where, true);
   if (!kind.blocks || is_covered(self, lock)) return;
   refuse_second_lock(self, lock, kind.shared, where);
   if (!shared_seat(self, lock)) check_order(self, lock, true, where);
@@ -88,7 +89,7 @@ inline void before_release(lock_word& lock, bool shared, source_site where) noex
 inline void assert_held(const lock_word& lock, bool shared, source_site where) noexcept {
   context& self = this_context();
   // An owner that can still be rolled back is one only by the backend's choice.
-  const bool alone = self.is_in(lock) && self.outermost->irrevocable;
+  const bool alone = self.is_in(lock) && self.outermost->pinned;
   const bool holder = owned_by(lock, self.tag) && !(self.top && self.holds(lock));
   if (alone || holder || (shared && (self.is_in(lock) || shared_seat(self, lock)))) return;
   report(shared ? "assert_shared() failed: this thread is not inside the lock"
@@ -106,7 +107,7 @@ inline void before_section(frame& section, bool exclusive, source_site where) {
   section.checks().where = where;
   restart_point(self, where, exclusive);
   if (is_covered(self, lock) || owned_by(lock, self.tag) || shared_seat(self, lock)) return;
-  check_order(self, lock, self.top && self.outermost->irrevocable, where);
+  check_order(self, lock, self.top && self.outermost->pinned, where);
 }
 
 /// A section that has committed may still be in its seat, since its data is released first.

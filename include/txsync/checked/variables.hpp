@@ -73,13 +73,13 @@ inline void open_unguarded(const void* place, source_site where) noexcept {
     holds_guard = holds_guard || known_guards().may_guard(lock, place);
   };
   held().for_each(self, consider);
-  if (self.top && self.outermost->irrevocable) for_each_lock_of_attempt(self, consider);
+  if (self.top && self.outermost->pinned) for_each_lock_of_attempt(self, consider);
   for_each_suspended(self, [&](const context& each) {
     if (each.extras.undone && !each.extras.has_let_go) for_each_lock_of_attempt(each, consider);
   });
   if (holds_guard) return;
 
-  if (self.top && !self.outermost->irrevocable) {
+  if (self.top && !self.outermost->pinned) {
     report("unguarded() without the lock, in a section that may run beside others", where)
         .address("var", place)
         .end("use tx.load() and tx.store(), or call tx.become_exclusive() first");

@@ -23,10 +23,13 @@ class action {
   // These run while the section is still isolated.
   /// At the commit point. A throw rolls the section back.
   virtual void validate() {}
+  /// Once no conflict can restart the attempt any more.
+  virtual void pinned() noexcept {}
   /// Once, in order, as soon as it can no longer be rolled back, if extras.xcalls is set.
   virtual void flush() noexcept {}
-  /// When the undo log reaches an entry that names this action.
-  virtual void undo_store() noexcept {}
+  /// When the undo log reaches an entry that names this action. The frames below the boundary
+  /// are gone.
+  virtual void undo_store(std::uintptr_t /*stack_boundary*/) noexcept {}
   /// After the section's stores have been undone.
   virtual void roll_back(const status& /*why*/) noexcept {}
 

@@ -150,7 +150,7 @@ inline void take_inner_lock(context& self, lock_word& lock, const rules& policy,
   reserve(self, self.inner_locks, 1);
   stand_aside(self, lock);
   const wait_limit no_wait{.deadline = 0};
-  if (self.extras.xcalls && self.outermost->irrevocable) {
+  if (self.extras.xcalls && self.outermost->pinned) {
     self.extras.xcalls->take_irrevocably(lock, policy);
   } else if (!take_alone(lock, self.tag, policy, no_wait)) {
     const bool taken = take_alone(lock, self.tag, policy, revocable_wait(self, lock).limit());
@@ -177,6 +177,7 @@ inline bool find_footing(context& self, const lock_word& lock, footing& stance) 
 
 /// Opens `section` inside the innermost one, and notes where its part of each log begins.
 inline void open_inner(context& self, frame& section) noexcept {
+  heed_body_holds(self);
   // A jump is safe only if every open section asked for it.
   if (section.jumps && !self.top->jumps) {
     section.jumps = false;
@@ -214,7 +215,6 @@ inline bool take_lock_politely(frame& section) noexcept {
   if (crowded && section.in_streak) self.alike.met_others();
   self.owns_lock = drain(lock, section.policy->with_grace(forever),
                          {.deadline = crowded ? platform::now() + soon : 0});
-  if (!self.owns_lock) free_word(lock);
   return self.owns_lock;
 }
 
@@ -288,7 +288,7 @@ template <bool (*TryBegin)(frame&, std::uint64_t) noexcept>
   }
   clear_way(self, *section.lock, true);
   section.purpose = role::exclusive;
-  section.irrevocable = true;
+  section.pinned = section.irrevocable = true;
   self.gate |= gate::chores;
 }
 

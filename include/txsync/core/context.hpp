@@ -4,6 +4,7 @@
 // lock it takes alone, and holds to the end. So any handle of the nest serves for any of its data.
 #pragma once
 
+#include <txsync/core/body_holds.hpp>
 #include <txsync/core/extras.hpp>
 #include <txsync/core/frame.hpp>
 #include <txsync/core/habits.hpp>
@@ -37,6 +38,9 @@ struct claim {
 
 class suspension;
 
+/// What an unlock call in a body let go of.
+enum class unlocked : unsigned char { nothing, own_hold, outer_hold, lock_of_section };
+
 struct context {
   std::uint32_t gate = 0;
   bool owns_lock = false;  // the attempt has claimed its outermost lock
@@ -62,8 +66,9 @@ struct context {
   nanos backoff_ended = 0;
   nanos no_offers_until = 0;
   std::uint64_t condition_waits = 0;
-  bool recounting = false;       // the next lock call only makes up for an unlock that only counted
-  unsigned counted_unlocks = 0;  // unlock calls that a section's own hold made no-ops
+  bool recounting = false;  // the next lock call only makes up for an unlock that only counted
+  unlocked last_unlock = unlocked::nothing;
+  body_holds taken;
   bool io_is_untrapped = false;
   int late_failure = 0;  // the errno that the outermost call is to throw in a late_error
   habits seen;
@@ -198,8 +203,37 @@ inline void expect_clean_up(context& self) noexcept {
   platform::at_thread_exit<clean_up_thread>(&self);
 }
 
+/// Flushes the live actions since `mark`, which can no longer be rolled back.
+inline void flush_since(context& self, action* mark) noexcept {
+  if (!self.extras.xcalls) return;
+  const bool before = std::exchange(self.extras.validating, true);
+  self.actions.flush_since(mark);
+  self.extras.validating = before;
+}
+
+/// For open sections that are pinned.
+inline void make_irrevocable(context& self) noexcept {
+  self.taken.became_irrevocable();
+  self.undo.unseal();
+  if (self.pending.target) return;  // called from a destructor, too late to stop the restart
+  for (frame* each = self.top; each && !each->irrevocable; each = each->parent) {
+    each->irrevocable = true;
+  }
+  flush_since(self, nullptr);
+}
+
+/// Before a store or a nested section. Under a lock that a body has taken, either may change that
+/// lock's data, which a rollback must not write to after the release.
+inline void heed_body_holds(context& self) noexcept {
+  if (self.taken.any_revocable()) make_irrevocable(self);
+}
+
 template <class Entry>
 [[gnu::noinline, gnu::cold]] void grow_log(context& self, log<Entry>& full, std::size_t count) {
+  if constexpr (std::is_same_v<Entry, undo_entry>) {
+    heed_body_holds(self);  // which have sealed the log
+    if (full.has_room(count)) return;
+  }
   expect_clean_up(self);
   full.grow(count);
   if (full.oversized()) self.gate |= gate::chores;
@@ -228,14 +262,6 @@ Action& make_action(context& self, Arguments&&... arguments) {
   expect_clean_up(self);
   self.gate |= gate::chores;
   return self.actions.make<Action>(std::forward<Arguments>(arguments)...);
-}
-
-/// Flushes the live actions since `mark`, which can no longer be rolled back.
-inline void flush_since(context& self, action* mark) noexcept {
-  if (!self.extras.xcalls) return;
-  const bool before = std::exchange(self.extras.validating, true);
-  self.actions.flush_since(mark);
-  self.extras.validating = before;
 }
 
 inline void flush_if_irrevocable(context& self) noexcept {

@@ -53,8 +53,18 @@ inline void close_attempt(context& self) noexcept {
   self.inner_locks.reset();
   self.claims.reset();
   self.loads.reset();
+  self.taken.clear();
+  self.undo.unseal();
   self.undo.reset();
   while (sources) delete std::exchange(sources, sources->next);
+}
+
+/// A pinned attempt may have written plainly, as a holder does, so it wakes all who sleep on its
+/// locks. Their addresses are only keys here.
+inline void wake_lock_watchers(const context& self,
+                               std::uint64_t bits = ~std::uint64_t{0}) noexcept {
+  wake_watchers(lock_key(self.outermost->lock), bits);
+  for (const lock_word* each : self.inner_locks) wake_watchers(lock_key(each), bits);
 }
 
 /// Makes an outermost section's or an open child's work final, and wakes whom it concerns.
@@ -70,11 +80,7 @@ inline void publish(frame& section) noexcept {
   if (!watched) return;
 
   // From here on, addresses are only keys.
-  if (section.irrevocable) {
-    // It may have written plainly, as a holder does.
-    wake_watchers(lock_key(self.outermost->lock));
-    for (const lock_word* each : self.inner_locks) wake_watchers(lock_key(each));
-  }
+  if (self.outermost->pinned) wake_lock_watchers(self);
   for (const undo_entry* each = self.undo.begin() + marks.undo; each != self.undo.end(); ++each) {
     for_each_watch_block(
         each->place, each->byte_count(),
@@ -159,8 +165,17 @@ void for_each_validator(frame& section, const Work& work) {
   self.actions.for_each_since(section.marks().actions, work);
 }
 
+/// Has the next sections at `where` take the lock from the start, if this one came to need it.
+inline void learn_habit(const frame& section, source_site where) noexcept {
+  context& self = *section.owner;
+  if (section.parent || !section.pinned || section.purpose == role::exclusive) return;
+  self.extras.took_lock ? self.seen.took_lock(where) : self.seen.became_exclusive(where);
+  self.gate |= gate::habitual;
+}
+
 /// Ends a section that an exception is leaving. That exception outranks those of handlers.
 inline void abandon(frame& section, source_site where) {
+  learn_habit(section, where);
   if (section.irrevocable) {
     const auto call = [](action& each) {
       guarded([&] { each.validate(); }, [] { return !handling_cancellation(); });
@@ -172,6 +187,7 @@ inline void abandon(frame& section, source_site where) {
   } else {
     undo_section(section, section.marks(),
                  {status_of(section).attempt, restart_reason::exception, 0, where});
+    if (section.pinned && !section.parent) wake_lock_watchers(*section.owner);
     close_undone(section);
   }
   events::abandoned(section);
@@ -218,13 +234,10 @@ inline void validate(frame& section, source_site where) {
       !self.lately.note_commit(self.attempt_size())) {
     self.gate &= ~gate::profiled;
   }
+  learn_habit(section, where);
   close_committed(section);
   events::committed(section);
   if (section.parent) return;
-  if (section.irrevocable && section.purpose != role::exclusive) {
-    self.seen.became_exclusive(where);
-    self.gate |= gate::habitual;
-  }
   run_handlers(self, true);
 }
 

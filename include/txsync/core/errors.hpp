@@ -32,14 +32,17 @@ class TXSYNC_DETAIL_VISIBLE late_error : public std::system_error {
 
 namespace detail {
 
+[[noreturn, gnu::cold, gnu::noinline]] inline void fail_fatally(const char* message) noexcept {
+  static_cast<void>(std::fprintf(stderr, "%s\n", message));
+  std::abort();
+}
+
 /// Throws usage_error; in a build without exceptions, prints the message and aborts.
 [[noreturn, gnu::cold, gnu::noinline]] inline void misuse(const char* message) {
 #if TXSYNC_DETAIL_EXCEPTIONS
   throw usage_error(message);
 #else
-  std::fputs(message, stderr);
-  std::fputc('\n', stderr);
-  std::abort();
+  fail_fatally(message);
 #endif
 }
 

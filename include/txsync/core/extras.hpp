@@ -34,6 +34,7 @@ class xcall_hooks {
 struct attempt_extras {
   bool tracks_loads = false;  // for retry
   bool in_place = false;      // some section of it ran under the thread's own lock
+  bool took_lock = false;     // a body made a lock call
   bool has_validators = false;
   bool validating = false;
   bool ignores_summons = false;  // since xvalidate, until it next has to wait

@@ -38,6 +38,7 @@ struct history {
   nanos birth = forever;       // when it first mattered how old the section is
   std::uint64_t earlier_work = 0;
   bool track_loads = false;  // it has called retry
+  unsigned echoes = 0;       // sleeps in a row that only another sleeper has ended
   nanos first_timed_retry = forever;
   const void* contested = nullptr;  // the place that the last attempt lost
   set_sizes last_sizes;
@@ -89,11 +90,11 @@ struct frame {
   bool jumps;
   footing stance = footing::own;
   role purpose = role::section;
+  bool pinned = false;  // see upgrade.hpp for these two
   bool irrevocable = false;
   bool has_past = false;
   bool has_checks = false;
   bool in_streak = false;      // a streak has given it a turn, and it has yet to begin
-  bool spare = false;          // fills the word, so that all of these start with one store
   std::size_t flat_depth = 0;  // unscoped sections that are open directly inside it
 
   /// Where the logs stood when the section began. All are empty for an outermost one.

@@ -24,6 +24,9 @@ class habits {
     known.unproven = false;
   }
 
+  /// The next lock call there may be in a destructor, which a restart cannot leave. So this lasts.
+  void took_lock(source_site where) noexcept { remember(where).lock_calls = 4096; }
+
   void slept_in_retry(source_site where) noexcept { remember(where).retries = 8; }
 
   /// Returns whether the place collides so reliably that it had better take the lock for a while:
@@ -57,13 +60,15 @@ class habits {
         (known->collides_in != lock || platform::now() > known->collisions_expire)) {
       known->forget_collisions();
     }
-    const forecast result{known->exclusive >= sure, known->turns_alone > 0, known->retries > 0};
+    const forecast result{known->exclusive >= sure || known->lock_calls > 0, known->turns_alone > 0,
+                          known->retries > 0};
     if (known->turns_alone > 0) {
       --known->turns_alone;
     } else if (std::exchange(known->spared, true)) {
       known->forget_collisions();
     }
     if (result.retry) --known->retries;
+    if (known->lock_calls > 0) --known->lock_calls, lapse_ = lapse;
     return result;
   }
 
@@ -71,7 +76,7 @@ class habits {
   [[nodiscard]] bool any() const noexcept {
     bool found = false;
     for (const habit& each : table_) {
-      found = found || (each.exclusive | each.retries | each.collisions) != 0;
+      found = found || (each.exclusive | each.retries | each.collisions | each.lock_calls) != 0;
     }
     return found && lapse_ > 0;
   }
@@ -79,12 +84,14 @@ class habits {
  private:
   static constexpr unsigned sure = 3;
   static constexpr unsigned size = 4;
+  static constexpr unsigned lapse = 64;
   static constexpr unsigned always = 5;  // collisions with no clean run between them
   static constexpr nanos collisions_last = 2'000'000;
 
   struct habit {
     source_site where;
     unsigned char exclusive = 0;
+    unsigned short lock_calls = 0;  // runs for which it is still expected to make one
     unsigned char retries = 0;
     unsigned char collisions = 0;
     unsigned char last_grant = 0;  // what turns_alone last started from
@@ -107,7 +114,7 @@ class habits {
   }
 
   habit& remember(source_site where) noexcept {
-    lapse_ = 64;
+    lapse_ = lapse;
     habit* known = find(where);
     return known ? *known : table_[next_++ % size] = {where};
   }

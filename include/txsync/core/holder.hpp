@@ -3,6 +3,7 @@
 
 #include <txsync/core/begin.hpp>
 #include <txsync/core/phases.hpp>
+#include <txsync/core/termination.hpp>
 #include <txsync/core/watch_table.hpp>
 
 namespace txsync::detail {
@@ -14,28 +15,60 @@ struct hold_kind {
 
 /// Whether a section of the thread has `lock`, so that lock and unlock calls take and free nothing.
 inline bool is_covered(const context& self, const lock_word& lock) noexcept {
-  return self.is_in(lock) || is_lent(self, lock);
+  return (self.is_in(lock) && !self.extras.has_let_go) || is_lent(self, lock);
 }
 
-/// Inside a body, a lock call first makes the section exclusive. True if that is all it needs.
+/// Pins the open sections for a caller that knows nothing of them, and may be a destructor. It
+/// restarts them only if it must, and never while the stack unwinds: then it may return false.
+inline bool pin_for_old_code(context& self) {
+  refuse_while_validating(self);
+  const auto unwinding = [] { return std::uncaught_exceptions() > 0; };
+  if (self.pending.target && !unwinding()) leave_body(self);
+  if (self.extras.has_let_go) return false;
+  if (self.speculating && (self.pending.target || !insist_on_upgrade(self))) {
+    if (unwinding()) return false;
+    explain_termination();
+    restart_as_owner(self, restart_reason::exclusive, {});
+  }
+  pin(self);
+  self.extras.took_lock = true;
+  return true;
+}
+
+/// What a lock call inside a body does first. True if a section has the lock, which is all it
+/// needs.
 inline bool section_covers(context& self, const lock_word& lock, bool writes) {
   if (std::exchange(self.recounting, false)) return true;
   prepare_to_reenter(self, lock);
   clear_way(self, lock, writes);
   if (!self.top) return is_lent(self, lock);
-  if (own_allocation::under_way() && !self.is_in(lock)) return false;
-  become_exclusive(self, {});
+  if (!self.is_in(lock)) {
+    if (!own_allocation::under_way()) pin_for_old_code(self);
+  } else if (!pin_for_old_code(self)) {
+    roll_back_suspended(self, nullptr);  // the caller then takes the lock as any holder does
+  } else if (!self.pending.target) {
+    become_exclusive(self, {});
+  }
   return is_covered(self, lock);
+}
+
+/// After a lock call that no section covered.
+inline bool note_hold(context& self, const lock_word& lock, bool taken) noexcept {
+  if (!taken || !self.top || !self.top->pinned || own_allocation::under_way()) return taken;
+  self.taken.add(&lock);
+  self.undo.seal();
+  return true;
 }
 
 [[gnu::noinline]] inline bool lock_slowly(lock_word& lock, const rules& policy, nanos deadline) {
   context& self = this_context();
   if (section_covers(self, lock, true)) return true;
-  if (self.extras.xcalls && deadline == forever && !own_allocation::under_way()) {
+  if (self.extras.xcalls && self.top->pinned && deadline == forever &&
+      !own_allocation::under_way()) {
     self.extras.xcalls->take_irrevocably(lock, policy);
-    return true;
+    return note_hold(self, lock, true);
   }
-  return take_alone(lock, self.tag, policy, {.deadline = deadline});
+  return note_hold(self, lock, take_alone(lock, self.tag, policy, {.deadline = deadline}));
 }
 
 [[gnu::always_inline]] inline void lock_exclusive(lock_word& lock, const rules& policy) {
@@ -46,11 +79,16 @@ inline bool section_covers(context& self, const lock_word& lock, bool writes) {
   }
 }
 
-/// Whether an unlock call has nothing to do, since a section holds the lock.
+/// Before an unlock call. True if it has nothing more to do, since a section holds the lock.
 inline bool only_counts(context& self, const lock_word& lock) noexcept {
-  const bool covered = is_covered(self, lock);
-  if (covered) ++self.counted_unlocks;
-  return covered;
+  if (is_covered(self, lock)) {
+    self.last_unlock = unlocked::lock_of_section;
+    return true;
+  }
+  if (!self.top || own_allocation::under_way()) return false;
+  self.last_unlock = self.taken.remove(&lock) ? unlocked::own_hold : unlocked::outer_hold;
+  if (!self.taken.any_revocable()) self.undo.unseal();
+  return false;
 }
 
 [[gnu::noinline]] inline void unlock_slowly(lock_word& lock) noexcept {
@@ -83,12 +121,12 @@ inline bool only_counts(context& self, const lock_word& lock) noexcept {
   if (seat* held = shared_seat(self, lock)) {
     // Queueing behind a writer that waits for this very thread would never end.
     ++held->extra_holds;
-    return true;
+    return note_hold(self, lock, true);
   }
   const seat_pin pin(self);
   if (!share(lock, empty_seat(self), self.tag, policy, {.deadline = deadline})) return false;
   count_shared_lock(self.root());
-  return true;
+  return note_hold(self, lock, true);
 }
 
 [[gnu::always_inline]] inline void lock_shared(lock_word& lock, const rules& policy) {

@@ -157,18 +157,29 @@ class alarm {
     if (is_set() && !limit_.reached()) bell().park(limit_.deadline);
   }
 
-  /// The same, and a cancellation point. A cancelled sleeper hands its wake-up to the next.
+  /// The same, and a cancellation point.
   void sleep_or_cancel() {
-    struct hand_over {
-      alarm* cancelled;
-      ~hand_over() {
-        if (!cancelled || cancelled->cancel()) return;
-        cancelled->list_.ring(cancelled->node_.key, ~std::uint64_t{0}, 1);
-      }
-    } guard{this};
     if (is_set() && !limit_.reached()) bell().park_or_cancel(limit_.deadline);
-    guard.cancelled = nullptr;
   }
+
+  /// Hands the wake-up on to the next waiter, if this one is left by an exception and cannot use
+  /// it.
+  class relay {
+   public:
+    explicit relay(alarm& own) noexcept : own_(&own) {}
+    relay(const relay&) = delete;
+    relay& operator=(const relay&) = delete;
+    ~relay() { pass_on(); }
+
+    void pass_on() noexcept {
+      if (own_ && !own_->cancel()) own_->list_.ring(own_->node_.key, ~std::uint64_t{0}, 1);
+      dismiss();
+    }
+    void dismiss() noexcept { own_ = nullptr; }
+
+   private:
+    alarm* own_;
+  };
 
   /// The sleeper's whole side: returns once woken, `ready()`, or at the limit.
   template <class Ready>

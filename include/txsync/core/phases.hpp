@@ -39,15 +39,17 @@ inline bool share(lock_word& lock, seat& own, std::uint64_t tag, const rules& po
   } else if (!queue_for_word(lock, tag, policy, limit)) {
     return false;
   }
-  bool admitted = true;
-  if ((lock.word.load(relaxed) & word::storing) != 0) {
+  occupants writers = occupants::with(presence::stored);
+  for (unsigned steps = 1; (lock.word.load(relaxed) & word::storing) != 0;) {
     rewrite_word(lock, word::storing, 0);
-    admitted = wait_out(lock, policy, occupants::with(presence::stored), limit);
-    if (!admitted) rewrite_word(lock, word::storing, word::storing);
+    if (wait_out(lock, policy, writers, limit)) break;
+    rewrite_word(lock, word::storing, word::storing);
+    if (!step_back(lock, policy, limit)) return false;
+    writers.firm = ++steps > most_steps_back;
   }
-  if (admitted) visit(lock, own, presence::shared);
+  visit(lock, own, presence::shared);
   free_word(lock);
-  return admitted;
+  return true;
 }
 
 /// Starts the storing phase, or waits for the word's owner, who may. False at the wait's limit.

@@ -1,21 +1,47 @@
 // Reading and overwriting a place, once the backend has allowed it.
+//
+// Invariant: a commit leaves what `place = value` would have, and a rollback what was there before.
+// Neither touches the place's tail padding, in which an enclosing object may keep other members.
 #pragma once
 
 #include <array>
 #include <bit>
+#include <cstddef>
 
-#include <txsync/core/context.hpp>
+#include <txsync/core/assignment.hpp>
 
 namespace txsync::detail {
 
+// The conversions here are the caller's, who could not silence a warning about them.
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Winvalid-offsetof"
+#pragma GCC diagnostic ignored "-Wconversion"
+#pragma GCC diagnostic ignored "-Wsign-conversion"
+#pragma GCC diagnostic ignored "-Wfloat-conversion"
+
+/// The bytes of a `T` that are its own wherever it is: its size, less any reusable tail padding.
 template <class T>
-access access_to(const T& place) noexcept {
-  return {__builtin_addressof(place), sizeof(T)};
+constexpr std::size_t data_size() noexcept {
+#if __has_cpp_attribute(no_unique_address)
+  if constexpr (std::is_class_v<T> && !std::is_abstract_v<T>) {
+    struct packed {
+      [[no_unique_address]] T first;
+      char next;
+    };
+    return offsetof(packed, next);
+  }
+#endif
+  return sizeof(T);
 }
 
 template <class T>
-concept storable = !std::is_const_v<T> &&
-                   (std::is_trivially_copyable_v<T> || std::is_nothrow_move_constructible_v<T>);
+access access_to(const T& place) noexcept {
+  if constexpr (std::is_trivially_copyable_v<T>) {
+    return {__builtin_addressof(place), greater<std::size_t>(data_size<T>(), 1)};
+  } else {
+    return {__builtin_addressof(place), sizeof(T)};
+  }
+}
 
 template <class T, class Value>
 void check_store_types() {
@@ -32,7 +58,8 @@ template <class T>
 [[gnu::always_inline]] inline T copy_of(const T& place) {
   if constexpr (std::is_trivially_copyable_v<T>) {
     std::array<unsigned char, sizeof(T)> bytes;
-    std::memcpy(bytes.data(), static_cast<const void*>(__builtin_addressof(place)), sizeof(T));
+    if constexpr (data_size<T>() != sizeof(T)) bytes = {};
+    std::memcpy(bytes.data(), static_cast<const void*>(__builtin_addressof(place)), data_size<T>());
     return std::bit_cast<T>(bytes);
   } else {
     static_assert(std::is_copy_constructible_v<T>,
@@ -41,95 +68,39 @@ template <class T>
   }
 }
 
+/// A copy to change and store back, so it has the place's allocator.
+template <class T>
+T working_copy_of(const T& place) {
+  if constexpr (has_own_allocator<T>) {
+    return converted_for(place, place);
+  } else {
+    return copy_of(place);
+  }
+}
+
+template <class T>
+[[gnu::always_inline]] inline void overwrite_bytes(context& self, T& place, const T& value) {
+  void* target = __builtin_addressof(place);
+  reserve(self, self.undo, undo_entries_for(data_size<T>()));
+  log_bytes<data_size<T>()>(self.undo, target);
+  std::memcpy(target, static_cast<const void*>(__builtin_addressof(value)), data_size<T>());
+}
+
 /// Logs the old value and stores the new one, or throws and does neither.
-template <class T>
-requires std::is_trivially_copyable_v<T>
-[[gnu::always_inline]] inline void overwrite(context& self, T& place, T& value) {
-  void* target = __builtin_addressof(place);
-  reserve(self, self.undo, undo_entries_for(sizeof(T)));
-  log_bytes<sizeof(T)>(self.undo, target);
-  if constexpr (std::is_scalar_v<T>) {
-    std::memcpy(target, __builtin_addressof(value), sizeof(T));
-  } else if constexpr (std::is_trivially_move_assignable_v<T>) {
-    place = std::move(value);  // unlike memcpy, spares what a derived class keeps in the padding
+template <class T, class Value>
+[[gnu::always_inline]] inline void overwrite(context& self, T& place, Value&& value) {
+  if constexpr (!std::is_trivially_copyable_v<T>) {
+    overwrite_object(self, place, std::forward<Value>(value));
+  } else if constexpr (std::is_class_v<T> && std::is_assignable_v<T&, Value> &&
+                       !std::is_same_v<std::remove_cvref_t<Value>, T>) {
+    T assigned = copy_of(place);
+    assigned = std::forward<Value>(value);
+    overwrite_bytes(self, place, assigned);
   } else {
-    std::memcpy(target, static_cast<const void*>(__builtin_addressof(value)), sizeof(T));
+    overwrite_bytes(self, place, static_cast<T>(std::forward<Value>(value)));
   }
 }
 
-/// Keeps a place's old value, to put it back on rollback. Whichever value loses is destroyed with
-/// the action, once the attempt has ended.
-template <class T>
-class replacement final : public action {
- public:
-  replacement(T& place, T& value) noexcept : place_(place), other_(std::move(value)) {}
-
-  void undo_store() noexcept override { exchange(); }
-
-  /// Needs only the move constructor, which is all that is known not to throw.
-  void exchange() noexcept {
-    T displaced(std::move(place_));
-    rebuild(place_, other_);
-    rebuild(other_, displaced);
-  }
-
- private:
-  static void rebuild(T& target, T& source) noexcept {
-    target.~T();
-    ::new (static_cast<void*>(__builtin_addressof(target))) T(std::move(source));
-  }
-
-  T& place_;
-  T other_;
-};
-
-template <class T>
-requires(!std::is_trivially_copyable_v<T>) void overwrite(context& self, T& place, T& value) {
-  void* target = __builtin_addressof(place);
-  reserve(self, self.undo, 1);
-  auto& keeper = make_action<replacement<T>>(self, place, value);
-  self.actions.add(keeper);
-  self.undo.push({target,
-                  sizeof(T) | undo_entry::by_action,
-                  platform::stack_note(target),
-                  {.keeper = &keeper}});
-  keeper.exchange();
-}
-
-/// Deletes an object when its section has ended in the given way.
-template <class T, bool IfCommitted>
-struct deletion final : action {
-  void finish(bool committed) override {
-    if (committed == IfCommitted) delete object;
-  }
-  T* object = nullptr;
-};
-
-/// Braces serve for an aggregate, which not every compiler builds from parentheses.
-template <class T, class... Arguments>
-T* new_object(Arguments&&... arguments) {
-  if constexpr (std::is_constructible_v<T, Arguments...>) {
-    return new T(std::forward<Arguments>(arguments)...);
-  } else {
-    return new T{std::forward<Arguments>(arguments)...};
-  }
-}
-
-template <class T, class... Arguments>
-T* make_undoably(context& self, Arguments&&... arguments) {
-  // The record comes first, so that nothing can fail once the object exists.
-  auto& undo = make_action<deletion<T, false>>(self);
-  undo.object = new_object<T>(std::forward<Arguments>(arguments)...);
-  platform::note_new(undo.object, sizeof(T));
-  self.actions.add(undo);
-  return undo.object;
-}
-
-template <class T>
-void delete_at_commit(context& self, T* object) {
-  auto& later = make_action<deletion<T, true>>(self);
-  later.object = object;
-  self.actions.add(later);
-}
+#pragma GCC diagnostic pop
 
 }  // namespace txsync::detail

@@ -114,7 +114,7 @@ inline void prepare_to_reenter(const context& self, const lock_word& lock) {
           "txsync: this lock belongs to a section that is suspended. Use it before or after "
           "suspend(), or use open_nested() instead");
     }
-    if (outer.outermost->irrevocable) {
+    if (outer.outermost->pinned) {
       misuse(
           "txsync: this lock belongs to a transaction that xpush() suspended after it became "
           "exclusive, so it cannot be rolled back to make way. Use the lock after xpop()");

@@ -144,6 +144,7 @@ inline void restart_outermost(frame& section, const restart_request& request, so
   std::optional<alarm> released;
   if (request.blocked_on) watch_for_release(*request.blocked_on, released);
   const owning<interlude> pause(std::exchange(self.extras.before_rerun, nullptr));
+  if (section.pinned) wake_lock_watchers(self);
   close_undone(section);
   run_handlers(self, false);
   if (pause.get()) {
@@ -177,6 +178,7 @@ inline void restart_outermost(frame& section, const restart_request& request, so
 [[noreturn, gnu::cold]] inline void refuse_rerun(frame& section) {
   context& self = *section.owner;
   const int error = self.extras.failed_compensation;
+  if (section.pinned) wake_lock_watchers(self);
   close_undone(section);
   if (!section.parent) run_handlers(self, false);
   fail_late(error,
@@ -206,6 +208,7 @@ inline void restart_outermost(frame& section, const restart_request& request, so
   ++last.attempt;
   section.flat_depth = 0;
   if (section.parent) {
+    section.pinned = false;
     restart_inner(section, request);
     events::began_again(section);
     if (request.reason != restart_reason::retry) return true;
@@ -221,7 +224,7 @@ inline void restart_outermost(frame& section, const restart_request& request, so
   } else {
     restart_outermost(section, request, where);
   }
-  section.irrevocable = false;
+  section.pinned = section.irrevocable = false;
   section.purpose == role::exclusive ? begin_exclusive(section, where) : begin(section, where);
   events::began_again(section);
   return true;

@@ -67,7 +67,8 @@ inline void resume_restart(context& self) {
   if (target->irrevocable) {
     misuse(
         "txsync: restart() cannot undo a section that is exclusive. Restart before "
-        "become_exclusive() or any lock call, or inside a nested section begun afterwards");
+        "become_exclusive(), a lock call on its own lock, or a store under another; or inside a "
+        "nested section begun afterwards");
   }
   restart(*section.owner,
           {.target = target, .reason = restart_reason::requested, .code = code, .where = where});

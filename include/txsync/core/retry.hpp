@@ -5,6 +5,9 @@
 // entered, and flags those locks, before it leaves any of them. Whoever then changes that data has
 // to enter one of the locks, sees the flag, and rings the alarms for what it stored. So no wake-up
 // is lost, and a lock without sleepers costs a commit one test.
+//
+// A pinned attempt that retries may have written plainly, so it wakes the lock's other sleepers: an
+// echo. Two of them would keep each other awake, so each answers echoes ever more slowly.
 #pragma once
 
 #include <cstdlib>
@@ -25,8 +28,8 @@ namespace txsync::detail {
   while (target->parent && target->purpose != role::branch) target = target->parent;
   if (target->irrevocable) {
     misuse(
-        "txsync: retry() cannot undo a section that is exclusive. Retry before become_exclusive() "
-        "or any lock call, or wait on a condition_variable");
+        "txsync: retry() cannot undo a section that is exclusive. Retry before become_exclusive(), "
+        "a lock call on its own lock, or a store under another; or wait on a condition_variable");
   }
   if (!target->parent && self.extras.in_place) {
     misuse(
@@ -89,6 +92,8 @@ inline void retry_unless_stopped(context& self, const std::stop_token& token, so
 /// All that a sleeper in retry waits for. It outlives the attempt.
 class watch_set {
  public:
+  static constexpr std::uint64_t echo = 1;  // among the bits that a lock's alarm is rung for
+
   watch_set() = default;
   explicit watch_set(parker& bell) noexcept : bell_(bell) {}
   watch_set(const watch_set&) = delete;
@@ -111,7 +116,8 @@ class watch_set {
     if (last - first > 1) {
       std::qsort(first, static_cast<std::size_t>(last - first), sizeof(access), by_address);
     }
-    std::size_t needed = 1 + self.inner_locks.size();
+    const bool pinned = self.outermost->pinned;
+    std::size_t needed = (1 + self.inner_locks.size()) * (pinned ? 2 : 1);
     for_each_block(first, last, [&](std::uintptr_t /*key*/, std::uint64_t /*bytes*/) { ++needed; });
     if (needed > few) {
       const own_allocation scope;
@@ -119,15 +125,25 @@ class watch_set {
     }
 
     for_each_block(first, last, [&](std::uintptr_t key, std::uint64_t bytes) { add(key, bytes); });
-    watch_lock(*(outermost_ = self.outermost->lock));
-    for (lock_word* each : self.inner_locks) watch_lock(*each);
+    watch_locks(self, pinned ? ~echo : ~std::uint64_t{0});
+    first_echo_ = count_;
+    if (pinned) watch_locks(self, echo);
     deadline_ = self.extras.wake_at;
     sources_ = std::exchange(self.extras.wake_sources, nullptr);
-    for (wake_source* each = sources_; each; each = each->next) each->connect(bell_);
+    connect_sources();
   }
 
   [[nodiscard]] bool has_rung() const noexcept { return bell_.has_rung(); }
-  void sleep() { bell_.park_or_cancel(deadline_); }
+
+  /// `echoes` counts the sleeps in a row that only an echo has ended.
+  void sleep(unsigned& echoes) {
+    bell_.park_or_cancel(deadline_);
+    echoes = heard_only_echo() ? lesser(echoes + 1, 40U) : 0;
+    if (echoes < 2) return;
+    connect_sources();  // one that has fired rings again
+    bell_.park_or_cancel(lesser(deadline_, after(platform::now(), nanos{25'000} << echoes)));
+  }
+
   void sleep_until(nanos moment) noexcept { bell_.park(moment); }
 
  private:
@@ -163,9 +179,25 @@ class watch_set {
   }
 
   // The alarm comes first: the flag is cleared only under the list's mutex, while there is none.
-  void watch_lock(lock_word& lock) noexcept {
-    add(lock_key(&lock), ~std::uint64_t{0});
-    if (!is_watched(lock)) lock.visitors.fetch_or(visitors::watched, relaxed);
+  void watch_locks(const context& self, std::uint64_t interest) noexcept {
+    const auto watch = [&](lock_word& lock) {
+      add(lock_key(&lock), interest);
+      if (!is_watched(lock)) lock.visitors.fetch_or(visitors::watched, relaxed);
+    };
+    watch(*(outermost_ = self.outermost->lock));
+    for (lock_word* each : self.inner_locks) watch(*each);
+  }
+
+  void connect_sources() noexcept {
+    for (wake_source* each = sources_; each; each = each->next) each->connect(bell_);
+  }
+
+  /// The echoes' alarms come last, so this looks for the first alarm that has rung.
+  [[nodiscard]] bool heard_only_echo() const noexcept {
+    if (first_echo_ == count_) return false;
+    std::size_t index = 0;
+    while (index < count_ && alarms_[index].set.load(relaxed)) ++index;
+    return index >= first_echo_ && index < count_;
   }
 
   parker own_bell_;
@@ -174,6 +206,7 @@ class watch_set {
   owning<alarm_node[]> many_;
   alarm_node* alarms_ = few_;
   std::size_t count_ = 0;
+  std::size_t first_echo_ = 0;
   lock_word* outermost_ = nullptr;
   nanos deadline_ = forever;
   wake_source* sources_ = nullptr;
@@ -197,6 +230,7 @@ inline void offer_cpu_while_it_pays(context& self) noexcept {
   context& self = *section.owner;
   const bool knows_its_loads = self.extras.tracks_loads;
   section.past().track_loads = true;
+  if (section.pinned) wake_lock_watchers(self, watch_set::echo);
   watch_set watched;
   if (knows_its_loads) {
     guarded([&] { watched.set(self, self.loads.begin(), self.loads.end()); },
@@ -205,7 +239,7 @@ inline void offer_cpu_while_it_pays(context& self) noexcept {
   close_undone(section);
   run_handlers(self, false);
   offer_cpu_while_it_pays(self);
-  if (!knows_its_loads || watched.has_rung()) return;
+  if (!knows_its_loads || (watched.has_rung() && !section.pinned)) return;
   stand_aside(self, *section.lock);
   if (platform::host_of_fiber()) {
     // Fibers sleep by the thousand.
@@ -215,7 +249,7 @@ inline void offer_cpu_while_it_pays(context& self) noexcept {
     self.loads.shrink();
     self.actions.shrink();
   }
-  watched.sleep();
+  watched.sleep(section.past().echoes);
   section.past().lost_patience = 0;
 
   self.seen.slept_in_retry(where);
@@ -257,10 +291,12 @@ inline std::uint64_t attempt_name(const context& self) noexcept {
   notified.belong_to(attempt_name(self));
   ++self.condition_waits;
   notified.set();
+  alarm::relay on_exception(notified);
   close_committed(section);
   run_handlers(self, true);
   stand_aside(self, *section.lock);
   notified.sleep_or_cancel();
+  on_exception.dismiss();
   section.past().lost_patience = 0;
 }
 

@@ -37,7 +37,7 @@ class revocable_wait {
     frame& outermost = *self.outermost;
     stand_aside(self, wanted);
     self.extras.ignores_summons = false;
-    if (outermost.irrevocable) return;
+    if (outermost.pinned) return;
     if (self.speculating) {
       summons_ = &self.speculating->presence;
       limit_.bell = &self.speculating->bell;

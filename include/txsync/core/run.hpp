@@ -1,55 +1,10 @@
 // The loop that runs a body until it commits. This is all that is compiled for each body.
 #pragma once
 
-#include <optional>
-
 #include <txsync/core/recover.hpp>
+#include <txsync/core/result.hpp>
 
 namespace txsync::detail {
-
-/// Carries a body's result out of the section.
-template <class Result>
-class result_slot {
- public:
-  template <class Produce>
-  void fill(const Produce& produce) {
-    // By way of a temporary, so that the body's named result lives in a frame inside the section.
-    value_.emplace(produce());
-  }
-  void clear() noexcept { value_.reset(); }
-  Result take() { return std::move(*value_); }
-
- private:
-  std::optional<std::remove_cv_t<Result>> value_;
-};
-
-template <class Result>
-requires std::is_reference_v<Result>
-class result_slot<Result> {
- public:
-  template <class Produce>
-  void fill(const Produce& produce) {
-    Result value = produce();
-    value_ = __builtin_addressof(value);
-  }
-  void clear() noexcept {}
-  Result take() noexcept { return static_cast<Result>(*value_); }
-
- private:
-  std::remove_reference_t<Result>* value_ = nullptr;
-};
-
-template <class Result>
-requires std::is_void_v<Result>
-class result_slot<Result> {
- public:
-  template <class Produce>
-  void fill(const Produce& produce) {
-    produce();
-  }
-  void clear() noexcept {}
-  void take() noexcept {}
-};
 
 /// Lets the core make handles, which users cannot.
 struct handle_key {
@@ -60,7 +15,7 @@ struct handle_key {
 template <class Handle, class Body, class Slot>
 [[gnu::noinline]] void run_body(context& self, frame& section, Body& body, Slot& result) {
   Handle handle(handle_key{}, self, section);
-  result.fill([&]() -> decltype(auto) { return body(handle); });
+  detail::fill(result, body, handle);
 #if TXSYNC_DETAIL_CHECKS
   handle.body_returned(handle_key{});
 #endif
@@ -106,8 +61,9 @@ template <class Handle, bool MayJump, class Body>
 [[gnu::always_inline]] inline decltype(auto) run_section(context& self, frame& section, Body& body,
                                                          source_site where) {
   result_slot<std::invoke_result_t<Body&, Handle&>> result;
+  const result_taker<std::invoke_result_t<Body&, Handle&>> guard(self);
   run_attempts<Handle, MayJump>(self, section, body, result, where);
-  return result.take();
+  return guard.take(result, true);
 }
 
 /// Runs `body` as a child of the innermost section, in the lock of the section `of_handle`.

@@ -23,8 +23,9 @@ namespace presence {
 inline constexpr std::uint64_t doomed = 1;   // a rival section wants one of its stripes
 inline constexpr std::uint64_t evicted = 2;  // it must give up the whole attempt
 inline constexpr std::uint64_t summoned = doomed | evicted;
-inline constexpr std::uint64_t shared = 4;  // a shared holder, not a section
-inline constexpr std::uint64_t stored = 8;  // a section that stores beside other sections
+inline constexpr std::uint64_t shared = 4;    // a shared holder, not a section
+inline constexpr std::uint64_t stored = 8;    // a section that stores beside other sections
+inline constexpr std::uint64_t insists = 64;  // it asks the owner of the word to step back
 inline constexpr std::uint64_t flags = 0xFF;
 
 // The words of an empty seat.
@@ -101,10 +102,11 @@ struct alignas(cache_line) seat {
     priority.store(value, relaxed);
   }
 
-  /// Asks the occupant to give up, if it is a section in `lock`.
-  void summon(const void* lock, std::uint64_t bit) noexcept {
+  /// Asks the occupant to give up, if it is a section in `lock` that has none of the flags
+  /// `spared`.
+  void summon(const void* lock, std::uint64_t bit, std::uint64_t spared = 0) noexcept {
     std::uint64_t seen = presence.load(relaxed);
-    while (presence::is_in(seen, lock) && (seen & (bit | presence::shared)) == 0) {
+    while (presence::is_in(seen, lock) && (seen & (bit | spared | presence::shared)) == 0) {
       // Release: `wanted` goes with it, to heed_summons().
       if (presence.compare_exchange_strong(seen, seen | bit, release, relaxed)) return bell.ring();
     }

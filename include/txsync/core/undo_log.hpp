@@ -14,7 +14,7 @@ struct undo_entry {
 
   void* place;
   std::size_t size;
-  std::uintptr_t stack_note;
+  std::uintptr_t local_at;  // its stack position if it is known to be a local, or else 0
   union {
     std::uint64_t bytes;
     action* keeper;
@@ -23,7 +23,8 @@ struct undo_entry {
   [[nodiscard]] std::size_t byte_count() const noexcept { return size & ~by_action; }
   [[nodiscard]] access extent() const noexcept { return {place, byte_count()}; }
   [[nodiscard]] bool lies_below(std::uintptr_t stack_boundary) const noexcept {
-    return platform::lies_below(place, stack_note, stack_boundary);
+    if (local_at != 0) return local_at < stack_boundary;
+    return (size & by_action) == 0 && platform::is_stack_in_use(place, stack_boundary);
   }
 };
 
@@ -34,7 +35,7 @@ constexpr std::size_t undo_entries_for(std::size_t size) noexcept { return (size
 /// Logs `Size` bytes that are about to be overwritten. There must be room.
 template <std::size_t Size>
 [[gnu::always_inline]] inline void log_bytes(undo_log& undo, void* place) noexcept {
-  const std::uintptr_t note = platform::stack_note(place);
+  const std::uintptr_t note = platform::real_frame_of(place);
   const auto log_part = [&](std::size_t offset, std::size_t size) {
     undo_entry entry{static_cast<unsigned char*>(place) + offset, size, note, {}};
     std::memcpy(&entry.old.bytes, entry.place, size);
@@ -53,7 +54,7 @@ inline void undo_since(undo_log& undo, std::size_t mark, std::uintptr_t stack_bo
     if (entry.lies_below(stack_boundary)) continue;
     platform::note_store(lock, entry.place, entry.byte_count(), {});
     if ((entry.size & undo_entry::by_action) != 0) {
-      entry.old.keeper->undo_store();
+      entry.old.keeper->undo_store(stack_boundary);
     } else {
       std::memcpy(entry.place, &entry.old.bytes, entry.size);
     }

@@ -35,6 +35,7 @@ inline void enter_flat(context& self, lock_word& lock, const rules& policy, bool
   // Accesses have no handle here, so only the innermost frame can make them read-only.
   if (exclusive || self.top->stance != footing::under_shared) refuse_under_shared(passing);
   if (exclusive) become_exclusive(self, where);
+  heed_body_holds(self);
   self.gate |= gate::chores;
   ++self.top->flat_depth;
 }

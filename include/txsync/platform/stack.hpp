@@ -1,9 +1,14 @@
 // Tells the stack frames that a section created from older memory. Stacks grow downwards.
 //
-// A place is in a frame created inside a section exactly if its stack_note(), taken while it lives,
-// lies_below() the stack_boundary() taken at the section's start,
-// provided that the body runs below call_below_boundary and is not inlined into its caller.
+// The frames of a section lie below the stack_boundary() taken at its start, provided that the body
+// runs below call_below_boundary and is not inlined into its caller. Lower addresses are not all
+// frames, and a callee may run on a stack of its own, so an address alone decides nothing.
 #pragma once
+
+#include <unwind.h>
+#ifdef __linux__
+#include <pthread.h>
+#endif
 
 #include <txsync/platform/config.hpp>
 
@@ -42,19 +47,6 @@ namespace txsync::detail::platform {
 #endif
 }
 
-/// Only the stack pointer, so that a store leaves the comparing to the rare rollback. An odd note
-/// is a real frame instead.
-[[gnu::always_inline]] inline std::uintptr_t stack_note(const void* place) noexcept {
-  const std::uintptr_t real = real_frame_of(place);
-  return real != 0 ? real | 1 : stack_pointer();
-}
-
-inline bool lies_below(const void* place, std::uintptr_t note, std::uintptr_t boundary) noexcept {
-  constexpr std::uintptr_t red_zone = 128;
-  if ((note & 1) != 0) return note - 1 < boundary;
-  return address_of(place) >= note - red_zone && address_of(place) < boundary;
-}
-
 #ifdef TXSYNC_DETAIL_ASAN
 // The sanitizer's idea of a frame's place is a little too low, so the boundary lies in a gap.
 inline constexpr std::size_t stack_gap = 1024;
@@ -74,6 +66,65 @@ template <class Function>
   function();
 }
 #endif
+
+/// What to compare with a boundary, for a place that is alive.
+inline std::uintptr_t stack_position(const void* place) noexcept {
+  const std::uintptr_t real = real_frame_of(place);
+  return real != 0 ? real : address_of(place);
+}
+
+/// Whether a position is in one of the calling frames. It walks up to that frame, as a throw would,
+/// so it needs to know no stack's bounds. Without unwind tables it can only compare.
+[[gnu::noinline]] inline bool is_in_calling_frame(std::uintptr_t position) noexcept {
+  if (position < stack_pointer()) return false;
+  struct walk {
+    std::uintptr_t position;
+    std::uintptr_t reached = 0;
+    unsigned frames = 0;
+  } state{position};
+  _Unwind_Backtrace(
+      [](_Unwind_Context* frame, void* argument) {
+        walk& own = *static_cast<walk*>(argument);
+        const auto top = static_cast<std::uintptr_t>(_Unwind_GetCFA(frame));
+        if (top < own.reached) return _URC_END_OF_STACK;  // it has left the stack
+        own.reached = top;
+        ++own.frames;
+        return top > own.position ? _URC_END_OF_STACK : _URC_NO_REASON;
+      },
+      &state);
+  return state.reached > position || state.frames <= 1;
+}
+
+/// For a caller on another stack: how far down the stack goes that `boundary` is on. Only the
+/// bounds of a thread's own are known. Any other is taken to have some room left.
+[[gnu::noinline, gnu::cold]] inline std::uintptr_t stack_end_below(
+    std::uintptr_t boundary) noexcept {
+#ifdef __linux__
+  if (pthread_attr_t attributes; pthread_getattr_np(pthread_self(), &attributes) == 0) {
+    void* lowest = nullptr;
+    std::size_t size = 0;
+    pthread_attr_getstack(&attributes, &lowest, &size);
+    pthread_attr_destroy(&attributes);
+    if (boundary - address_of(lowest) < size) return address_of(lowest);
+  }
+#endif
+  return boundary - 16 * 1024;
+}
+
+/// Whether a place that is alive is in a frame created since `boundary` was taken.
+inline bool is_local_below(std::uintptr_t position, std::uintptr_t boundary) noexcept {
+  const std::uintptr_t here = stack_pointer();
+  if (position >= boundary || (position < here && here <= boundary)) return false;
+  return is_in_calling_frame(position) || position >= stack_end_below(boundary);
+}
+
+/// Whether the caller, or something that it calls, may be using a place below `boundary` as stack.
+/// Writing to dead frames further down harms nobody.
+[[gnu::always_inline]] inline bool is_stack_in_use(const void* place,
+                                                   std::uintptr_t boundary) noexcept {
+  constexpr std::uintptr_t room_for_callees = 4096;
+  return address_of(place) < boundary && address_of(place) + room_for_callees >= stack_pointer();
+}
 
 [[gnu::always_inline]] inline std::uintptr_t stack_boundary() noexcept {
   return stack_pointer() - stack_gap / 2;

@@ -1,4 +1,4 @@
-// What an attempt that makes xCalls keeps, and how it waits once it is irrevocable.
+// What an attempt that makes xCalls keeps, and how it waits once it is pinned.
 //
 // Invariants:
 // - The state and its lists live in the attempt's arena, and are reached through extras.xcalls,
@@ -11,6 +11,7 @@
 #include <cerrno>
 
 #include <txsync/core/phases.hpp>
+#include <txsync/core/upgrade.hpp>
 #include <txsync/policy/backoff.hpp>
 #include <txsync/xcall/sentinel_table.hpp>
 #include <txsync/xcall/standoff.hpp>
@@ -139,10 +140,17 @@ class xcall_attempt final : public action, public xcall_hooks {
     return self_.holds(sentinel);
   }
 
-  /// What a child that can still restart has done is not final, so the child is undone first.
+  /// What a section that can still roll back has done is not final. So a child is undone first, and
+  /// a section that must not run twice becomes irrevocable.
   void make_way() {
     frame* child = nullptr;
-    for (frame* each = self_.top; !each->irrevocable; each = each->parent) child = each;
+    frame* each = self_.top;
+    for (; !each->pinned; each = each->parent) child = each;
+    if (!each->irrevocable) {
+      pin(self_);
+      make_irrevocable(self_);
+      child = nullptr;
+    }
     if (!child) return settle_standoff();
     restart(self_, {.target = child, .reason = restart_reason::conflict, .where = {}});
   }

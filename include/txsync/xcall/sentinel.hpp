@@ -23,7 +23,7 @@ inline bool take_sentinel(context& self, lock_word& word, seat* to_share,
   const seat* own = shared_seat(self, word);
   if (!own) return take_alone(word, self.tag, sentinel_rules, limit);
   if (!claim_word(word, self.tag, sentinel_rules, limit)) return false;
-  if (wait_until_alone(word, sentinel_rules, own, limit)) return true;
+  if (wait_until_alone(word, sentinel_rules, occupants::everybody(own), limit)) return true;
   free_word(word);
   return false;
 }
@@ -93,7 +93,7 @@ inline void claim_sentinel(context& self, sentinel_key key, bool exclusive) {
   const auto take = [&](const wait_limit& limit) {
     return take_sentinel(self, word, to_share, limit);
   };
-  if (self.outermost->irrevocable) {
+  if (self.outermost->pinned) {
     attempt.wait_irrevocably(word, true, take);
   } else if (!take({.deadline = 0})) {
     const bool taken = take(revocable_wait(self, word).limit());

@@ -249,7 +249,7 @@ class stream_reader {
     }
     const nanos limit = blocks ? read_time_limit(source_.fd, source_.type) : 0;
     if (deadline_ == forever && limit != forever && blocks) {
-      const bool in_place = self_.outermost->irrevocable;
+      const bool in_place = self_.outermost->pinned;
       deadline_ = after(in_place ? platform::now() : first_timed_retry(self_), limit);
     }
     if (!blocks || platform::now() >= deadline_) {
@@ -259,7 +259,7 @@ class stream_reader {
     }
     const int watched = by_poll ? lasting_number() : -1;
     const nanos until = by_poll ? deadline_ : platform::now() + input_wait::nap;
-    if (self_.outermost->irrevocable) {
+    if (self_.outermost->pinned) {
       sleep_until_readable(watched, -1, until);
       return true;
     }

@@ -67,7 +67,7 @@ inline int hold_foreign(context& self, const foreign_mutex& mutex) {
   const auto take = [&](const wait_limit& limit) {
     return (result = keep_trying(mutex, limit)) != EBUSY;
   };
-  if (self.outermost->irrevocable) {
+  if (self.outermost->pinned) {
     attempt.wait_irrevocably(sentinels().vacancy, false, take);
   } else if (!take({.deadline = platform::now() + spin_limit})) {
     // Its holder may be waiting for this section's lock.

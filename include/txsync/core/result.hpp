@@ -1,0 +1,129 @@
+// How a body's result gets out of its section.
+//
+// Invariant: a plain exception from a section that is not exclusive means that it had no effect.
+#pragma once
+
+#include <optional>
+
+#include <txsync/core/end.hpp>
+
+namespace txsync::detail {
+
+/// The one type that all of `Results` but void are, references included, or else their common type.
+template <class... Results>
+struct common_result : std::type_identity<void> {};
+template <class... Rest>
+struct common_result<void, Rest...> : common_result<Rest...> {};
+template <class First, class... Rest>
+requires(!std::is_same_v<First, void>) struct common_result<First, Rest...>
+    : std::conditional_t<
+          ((std::is_void_v<Rest> || std::is_same_v<First, Rest>)&&...), std::type_identity<First>,
+          std::common_type<First, std::conditional_t<std::is_void_v<Rest>, First, Rest>...>> {
+};
+
+/// Carries a body's result out of the section.
+template <class Result>
+class result_slot {
+ public:
+  template <class Produce>
+  void fill(const Produce& produce) {
+    // By way of a temporary, so that the body's named result lives in a frame inside the section.
+    value_.emplace(produce());
+  }
+  void clear() noexcept { value_.reset(); }
+  Result take() { return std::move(*value_); }
+
+ private:
+  std::optional<std::remove_cv_t<Result>> value_;
+};
+
+template <class Result>
+requires std::is_reference_v<Result>
+class result_slot<Result> {
+ public:
+  template <class Produce>
+  void fill(const Produce& produce) {
+    Result value = produce();
+    value_ = __builtin_addressof(value);
+  }
+  void clear() noexcept {}
+  Result take() noexcept { return static_cast<Result>(*value_); }
+
+ private:
+  std::remove_reference_t<Result>* value_ = nullptr;
+};
+
+template <class Result>
+requires std::is_void_v<Result>
+class result_slot<Result> {
+ public:
+  template <class Produce>
+  void fill(const Produce& produce) {
+    produce();
+  }
+  void clear() noexcept {}
+  void take() noexcept {}
+};
+
+/// Calls `body(handle)` for `slot`.
+template <class Result, class Body, class Handle>
+[[gnu::always_inline]] inline void fill(result_slot<Result>& slot, Body& body, Handle& handle) {
+  if constexpr (std::is_void_v<std::invoke_result_t<Body&, Handle&>> && !std::is_void_v<Result>) {
+    body(handle);
+    misuse(
+        "txsync: a branch of or_else() returned nothing, but others return a value. Return one, or "
+        "retry");
+  } else {
+    slot.fill([&]() -> decltype(auto) { return body(handle); });
+  }
+}
+
+/// Takes a section's result after its commit. It is made before the section begins.
+template <class Result>
+class result_taker {
+ public:
+  explicit result_taker(context& /*self*/) noexcept {}
+  Result take(result_slot<Result>& slot, bool /*merges*/) const { return slot.take(); }
+};
+
+#if TXSYNC_DETAIL_EXCEPTIONS
+/// That last move may throw.
+template <class Result>
+requires(
+    std::is_object_v<Result> &&
+    !std::is_nothrow_move_constructible_v<std::remove_cv_t<Result>>) class result_taker<Result> {
+ public:
+  [[gnu::always_inline]] explicit result_taker(context& self) noexcept
+      : self_(self),
+        undo_mark_(self.undo.size()),
+        action_mark_(self.actions.mark()),
+        stack_boundary_(platform::stack_boundary()) {}
+
+  /// `merges` says that the section, if it is nested, has only joined its parent.
+  Result take(result_slot<Result>& slot, bool merges) const {
+    try {
+      return slot.take();
+    } catch (...) {
+      if (handling_cancellation() || self_.pending.target) throw;
+      if (!merges || !self_.top || self_.top->irrevocable) {
+        std::throw_with_nested(
+            late_error(std::make_error_code(std::errc::operation_canceled),
+                       "txsync: the section committed, but moving its result threw the nested "
+                       "exception. Do not run the section again",
+                       true));
+      }
+      undo_since(self_.undo, undo_mark_, stack_boundary_, self_.top->lock);
+      self_.actions.roll_back_since(action_mark_, {1, restart_reason::exception, 0, {}});
+      throw;
+    }
+  }
+
+ private:
+  context& self_;
+  std::size_t undo_mark_;
+  action* action_mark_;
+  std::uintptr_t stack_boundary_;
+};
+#endif
+
+}  // namespace txsync::detail
