@@ -10,6 +10,7 @@
 #include <type_traits>
 #include <utility>
 
+#include <txsync/core/savepoint.hpp>
 #include <txsync/transaction.hpp>
 
 namespace txsync::detail {
@@ -61,22 +62,22 @@ class loan {
                 "txsync: the _from and _into calls need a type that moves without throwing");
 
  public:
-  /// May restart, so it comes before the move. The loan lasts until the outermost attempt ends.
-  static loan& open(transaction auto& tx) {
+  /// Swaps the two. Only the steps before the swap can fail, so this is the last thing that a call
+  /// does under its savepoint. The loan lasts until the outermost attempt ends.
+  static void exchange(transaction auto& tx, T& from, T& to) {
     loan* opened = txsync::make<loan>(tx);
     tx.store(opened->home_, marker());
     tx.destroy(opened);
-    return *opened;
+    opened->from_ = std::addressof(from);
+    opened->to_ = std::addressof(to);
+    opened->swap_values();
   }
 
-  void moved(T& from, T& to) noexcept {
-    from_ = std::addressof(from);
-    to_ = std::addressof(to);
-  }
-
-  void exchange(T& from, T& to) noexcept {
-    moved(from, to);
-    swap_values();
+  /// Refills `source` from the new element that was moved out of it. That element is then a blank
+  /// for `exchange` to fill, so that a call which fails before then has not taken the value.
+  static void give_back(T& element, T& source) noexcept {
+    using std::swap;
+    swap(element, source);
   }
 
  private:

@@ -19,8 +19,8 @@
 namespace txsync {
 
 /// Use one map under one lock. Any call that takes the handle may restart the section, and may
-/// throw std::bad_alloc and what the user's types throw. Arguments that can be copied are never
-/// moved from.
+/// throw std::bad_alloc and what the user's types throw; it has then changed nothing. Arguments
+/// that can be copied are never moved from.
 template <class Key, class Value, class Hash = std::hash<Key>, class Equal = std::equal_to<Key>>
 class hash_map : public detail::map_calls<hash_map<Key, Value, Hash, Equal>, Key, Value> {
  public:
@@ -74,12 +74,14 @@ class hash_map : public detail::map_calls<hash_map<Key, Value, Hash, Equal>, Key
   /// Keeps the number of buckets.
   void clear(transaction auto& tx) {
     table* const old = tx.load(table_);
+    detail::savepoint changes(detail::section_of(tx));
     tx.store(table_, txsync::make<table>(tx, old->bucket_count()));
     old->for_each(tx, [&](entry* each) {
       tx.destroy(static_cast<node*>(each));
       return true;
     });
     tx.destroy(old);
+    changes.keep();
   }
 
   [[nodiscard]] std::size_t bucket_count(transaction auto& tx) const {
@@ -90,7 +92,10 @@ class hash_map : public detail::map_calls<hash_map<Key, Value, Hash, Equal>, Key
   /// Throws std::length_error if no table can be that large.
   void reserve(transaction auto& tx, std::size_t entries) {
     const std::size_t wanted = rounded_up(entries / (table::full_load / 2) + entries % 2);
-    if (wanted > bucket_count(tx)) rehash(tx, wanted);
+    if (wanted <= bucket_count(tx)) return;
+    detail::savepoint changes(detail::section_of(tx));
+    rehash(tx, wanted);
+    changes.keep();
   }
 
  private:
@@ -150,15 +155,14 @@ class hash_map : public detail::map_calls<hash_map<Key, Value, Hash, Equal>, Key
     return line != nullptr ? line : current->add_line(tx, hash);
   }
 
-  /// Room comes first, so that a node exists only once nothing more has to be allocated.
   template <class... Arguments>
-  node* make_node(transaction auto& tx, position& where, Arguments&&... arguments) {
-    where.slot.line = make_room(tx, where.hash);
-    return txsync::make<node>(tx, where.hash, std::forward<Arguments>(arguments)...);
+  static auto& make_node(transaction auto& tx, const position& where, Arguments&&... arguments) {
+    return detail::disposal<node>::of_new(detail::section_of(tx), where.hash,
+                                          std::forward<Arguments>(arguments)...);
   }
 
-  static void link(transaction auto& tx, const position& where, node* added) {
-    table::add(tx, *where.slot.line, added);
+  void link(transaction auto& tx, const position& where, node* added) {
+    table::add(tx, *make_room(tx, where.hash), added);
   }
 
   static void unlink(transaction auto& tx, const position& where) { table::remove(tx, where.slot); }
@@ -166,12 +170,11 @@ class hash_map : public detail::map_calls<hash_map<Key, Value, Hash, Equal>, Key
   [[gnu::noinline]] table* rehash(transaction auto& tx, std::size_t buckets) {
     table* const old = tx.load(table_);
     tx.store(table_, old);  // settles conflicts now, not after all the copying
-    table copy(buckets);
+    auto* const fresh = txsync::make<table>(tx, buckets);
     old->for_each(tx, [&](entry* each) {
-      copy.add_unshared(each);
+      fresh->add_unshared(each);
       return true;
     });
-    auto* const fresh = txsync::make<table>(tx, std::move(copy));
     tx.store(table_, fresh);
     tx.destroy(old);
     return fresh;

@@ -80,8 +80,8 @@ class hash_table {
 
   /// `bucket_count` is a power of two.
   explicit hash_table(std::size_t bucket_count) : buckets_(bucket_count), mask_(bucket_count - 1) {}
-  hash_table(hash_table&&) noexcept = default;
-  hash_table& operator=(hash_table&&) = delete;
+  hash_table(const hash_table&) = delete;
+  hash_table& operator=(const hash_table&) = delete;
 
   ~hash_table() {
     for (const hash_bucket& bucket : buckets_) {

@@ -16,8 +16,8 @@
 namespace txsync {
 
 /// Use one map under one lock. Any call that takes the handle may restart the section, and may
-/// throw std::bad_alloc and what the user's types throw. Arguments that can be copied are never
-/// moved from.
+/// throw std::bad_alloc and what the user's types throw; it has then changed nothing. Arguments
+/// that can be copied are never moved from.
 template <class Key, class Value, class Compare = std::less<Key>>
 class map : public detail::map_calls<map<Key, Value, Compare>, Key, Value> {
  public:
@@ -69,11 +69,13 @@ class map : public detail::map_calls<map<Key, Value, Compare>, Key, Value> {
   void clear(transaction auto& tx) {
     links* const old = root(tx);
     if (old == nullptr) return;
+    detail::savepoint changes(detail::section_of(tx));
     tx.store(header_.child(links::left), nullptr);
     detail::walk_in_order(tx, old, none, [&](links* each) {
       tx.destroy(static_cast<node*>(each));
       return true;
     });
+    changes.keep();
   }
 
  private:
@@ -110,12 +112,13 @@ class map : public detail::map_calls<map<Key, Value, Compare>, Key, Value> {
                                                    const auto& too_low) const {
     static_assert(std::is_copy_constructible_v<std::pair<Key, Value>>,
                   "txsync: this call copies the entry; use for_each over a range of keys");
-    std::optional<std::pair<Key, Value>> first;
+    const node* first = nullptr;
     detail::walk_in_order(tx, root(tx), too_low, [&](links* each) {
-      first.emplace(key_of(each), static_cast<node*>(each)->mapped.load(tx));
+      first = static_cast<node*>(each);
       return false;
     });
-    return first;
+    if (first == nullptr) return std::nullopt;
+    return std::optional<std::pair<Key, Value>>(std::in_place, first->key, first->mapped.view(tx));
   }
 
   /// Looks for `key`, and calls `passed(node, side)` for each node on the way.
@@ -140,9 +143,10 @@ class map : public detail::map_calls<map<Key, Value, Compare>, Key, Value> {
   }
 
   template <class... Arguments>
-  static node* make_node(transaction auto& tx, const position& /*where*/,
+  static auto& make_node(transaction auto& tx, const position& /*where*/,
                          Arguments&&... arguments) {
-    return txsync::make<node>(tx, std::in_place, std::forward<Arguments>(arguments)...);
+    return detail::disposal<node>::of_new(detail::section_of(tx), std::in_place,
+                                          std::forward<Arguments>(arguments)...);
   }
 
   static void link(transaction auto& tx, position& where, node* added) {

@@ -28,9 +28,10 @@ class mapped_cell {
       : box_(std::make_unique<T>(std::forward<Arguments>(arguments)...)) {}
 
   const T& view(transaction auto& tx) const { return *tx.view(box_); }
-  T load(transaction auto& tx) const { return view(tx); }
   void store(transaction auto& tx, T&& value) {
-    tx.store(box_, std::make_unique<T>(std::move(value)));
+    auto& box =
+        make_local<std::unique_ptr<T>>(section_of(tx), std::make_unique<T>(std::move(value)));
+    tx.store(box_, std::move(box));
   }
   T& unguarded() noexcept { return *box_; }
 
@@ -46,7 +47,6 @@ class mapped_cell<T> {
       : value_(std::forward<Arguments>(arguments)...) {}
 
   const T& view(transaction auto& tx) const { return tx.view(value_); }
-  T load(transaction auto& tx) const { return tx.load(value_); }
   void store(transaction auto& tx, T&& value) { tx.store(value_, std::move(value)); }
   T& unguarded() noexcept { return value_; }
 
@@ -58,9 +58,11 @@ class mapped_cell<T> {
 ///
 ///     find_node(tx, key)                      the key's node, or null
 ///     locate(tx, key)                         a position, whose `found` is that node or null
-///     make_node(tx, position, key, args...)   a node that a rollback deletes
+///     make_node(tx, position, key, args...)   the disposal of a new node; it never restarts
 ///     link(tx, position, node)                adds it where none was found
 ///     unlink(tx, position)                    takes out the node that was found
+///
+/// The last two run none of the user's code, and are called under a savepoint.
 template <class Map, class Key, class Value>
 class map_calls {
  public:
@@ -78,7 +80,10 @@ class map_calls {
   bool try_emplace(transaction auto& tx, element_argument<Key> key, Arguments&&... arguments) {
     auto position = self().locate(tx, key);
     if (position.found != nullptr) return false;
-    add(tx, position, std::forward<decltype(key)>(key), forward_or_copy<Arguments>(arguments)...);
+    // A statement of its own, so that the arguments' copies are gone before anything may restart.
+    auto& added = self().make_node(tx, position, std::forward<decltype(key)>(key),
+                                   forward_or_copy<Arguments>(arguments)...);
+    add(tx, position, added);
     return true;
   }
 
@@ -99,11 +104,15 @@ class map_calls {
   bool insert_from(transaction auto& tx, element_argument<Key> key, Value& source) {
     auto position = self().locate(tx, key);
     if (position.found != nullptr) return false;
-    auto& lent = loan<Value>::open(tx);
-    auto* added =
+    auto& added =
         self().make_node(tx, position, std::forward<decltype(key)>(key), std::move(source));
-    lent.moved(source, added->mapped.unguarded());
-    self().link(tx, position, added);
+    Value& element = added.object()->mapped.unguarded();
+    loan<Value>::give_back(element, source);
+    savepoint changes(section_of(tx));
+    self().link(tx, position, added.object());
+    loan<Value>::exchange(tx, source, element);
+    changes.keep();
+    added.linked();
     return true;
   }
 
@@ -112,10 +121,13 @@ class map_calls {
                         element_argument<Value> value) {
     auto position = self().locate(tx, key);
     if (position.found != nullptr) {
-      position.found->mapped.store(tx, Value(std::forward<decltype(value)>(value)));
+      auto&& fresh = make_local<Value>(section_of(tx), std::forward<decltype(value)>(value));
+      position.found->mapped.store(tx, std::move(fresh));
       return false;
     }
-    add(tx, position, std::forward<decltype(key)>(key), std::forward<decltype(value)>(value));
+    add(tx, position,
+        self().make_node(tx, position, std::forward<decltype(key)>(key),
+                         std::forward<decltype(value)>(value)));
     return true;
   }
 
@@ -127,7 +139,7 @@ class map_calls {
                   "txsync: modify copies the value; use insert_or_assign");
     auto* found = self().find_node(tx, key);
     if (found == nullptr) return false;
-    Value copy = found->mapped.load(tx);
+    auto&& copy = make_local<Value>(section_of(tx), found->mapped.view(tx));
     std::invoke(std::forward<Change>(change), copy);
     found->mapped.store(tx, std::move(copy));
     return true;
@@ -137,7 +149,9 @@ class map_calls {
   size_type erase(transaction auto& tx, const Key& key) {
     auto position = self().locate(tx, key);
     if (position.found == nullptr) return 0;
+    savepoint changes(section_of(tx));
     remove(tx, position);
+    changes.keep();
     return 1;
   }
 
@@ -146,10 +160,11 @@ class map_calls {
   bool extract_into(transaction auto& tx, const Key& key, Value& target) {
     auto position = self().locate(tx, key);
     if (position.found == nullptr) return false;
-    auto& lent = loan<Value>::open(tx);
+    savepoint changes(section_of(tx));
     // Storing to nothing but links is enough: every reader of the value came through them.
     remove(tx, position);
-    lent.exchange(position.found->mapped.unguarded(), target);
+    loan<Value>::exchange(tx, position.found->mapped.unguarded(), target);
+    changes.keep();
     return true;
   }
 
@@ -159,7 +174,7 @@ class map_calls {
                   "txsync: find copies the value; use contains and at");
     const auto* found = self().find_node(tx, key);
     if (found == nullptr) return std::nullopt;
-    return std::optional<Value>(std::in_place, found->mapped.load(tx));
+    return std::optional<Value>(std::in_place, found->mapped.view(tx));
   }
 
   /// The key's value, good until the body ends or changes the entry. Throws std::out_of_range.
@@ -188,10 +203,11 @@ class map_calls {
   Map& self() noexcept { return static_cast<Map&>(*this); }
   const Map& self() const noexcept { return static_cast<const Map&>(*this); }
 
-  template <class... Arguments>
-  void add(transaction auto& tx, auto& position, Arguments&&... arguments) {
-    self().link(tx, position,
-                self().make_node(tx, position, std::forward<Arguments>(arguments)...));
+  void add(transaction auto& tx, auto& position, auto& added) {
+    savepoint changes(section_of(tx));
+    self().link(tx, position, added.object());
+    changes.keep();
+    added.linked();
   }
 
   void remove(transaction auto& tx, auto& position) {

@@ -19,7 +19,8 @@
 namespace txsync {
 
 /// Use one queue under one lock. Any call that takes the handle may restart the section, and throws
-/// only std::bad_alloc and what `T` throws. Arguments that can be copied are never moved from.
+/// only std::bad_alloc and what `T` throws; it has then changed nothing. Arguments that can be
+/// copied are never moved from.
 template <class T>
 class queue {
  public:
@@ -75,31 +76,40 @@ class queue {
 
   template <class... Arguments>
   [[nodiscard]] bool try_emplace(transaction auto& tx, Arguments&&... arguments) {
-    return append(
-        tx, [&] { return txsync::make<T>(tx, detail::forward_or_copy<Arguments>(arguments)...); });
+    cell* const last = vacant_tail(tx);
+    if (last == nullptr) return false;
+    auto& element = detail::disposal<T>::of_new(detail::section_of(tx),
+                                                detail::forward_or_copy<Arguments>(arguments)...);
+    detail::savepoint changes(detail::section_of(tx));
+    append(tx, *last, element.object());
+    changes.keep();
+    element.linked();
+    return true;
   }
 
   [[nodiscard]] bool try_push_from(transaction auto& tx, T& source) {
-    return append(tx, [&] {
-      auto& loan = detail::loan<T>::open(tx);
-      T* element = txsync::make<T>(tx, std::move(source));
-      loan.moved(source, *element);
-      return element;
-    });
+    cell* const last = vacant_tail(tx);
+    if (last == nullptr) return false;
+    auto& element = detail::disposal<T>::of_new(detail::section_of(tx), std::move(source));
+    detail::loan<T>::give_back(*element.object(), source);
+    detail::savepoint changes(detail::section_of(tx));
+    append(tx, *last, element.object());
+    detail::loan<T>::exchange(tx, source, *element.object());
+    changes.keep();
+    element.linked();
+    return true;
   }
 
   /// Removes the oldest element and returns a copy, since a rollback needs the original. Retries
   /// while the queue is empty.
   T pop(transaction auto& tx) {
-    std::optional<T> oldest = try_pop(tx);
-    if (!oldest) tx.retry();
-    return std::move(*oldest);
+    if (empty(tx)) tx.retry();
+    return take_oldest<T>(tx);
   }
 
   [[nodiscard]] std::optional<T> try_pop(transaction auto& tx) {
-    std::optional<T> oldest = try_front(tx);
-    if (oldest) remove_oldest(tx);
-    return oldest;
+    if (empty(tx)) return std::nullopt;
+    return take_oldest<std::optional<T>>(tx, std::in_place);
   }
 
   /// Moves the oldest element into `target`, and a rollback moves it back. `target` must outlive
@@ -110,8 +120,9 @@ class queue {
 
   [[nodiscard]] bool try_pop_into(transaction auto& tx, T& target) {
     if (empty(tx)) return false;
-    auto& loan = detail::loan<T>::open(tx);
-    loan.exchange(*remove_oldest(tx), target);
+    detail::savepoint changes(detail::section_of(tx));
+    detail::loan<T>::exchange(tx, *remove_oldest(tx), target);
+    changes.keep();
     return true;
   }
 
@@ -127,7 +138,7 @@ class queue {
                   "txsync: this call copies the element; use front, pop_into or try_pop_into");
     const T* oldest = oldest_element(tx);
     if (oldest == nullptr) return std::nullopt;
-    return std::optional<T>(std::in_place, tx.load(*oldest));
+    return std::optional<T>(std::in_place, tx.view(*oldest));
   }
 
   [[nodiscard]] bool empty(transaction auto& tx) const { return oldest_element(tx) == nullptr; }
@@ -143,7 +154,9 @@ class queue {
   [[nodiscard]] size_type capacity(transaction auto& /*tx*/) const noexcept { return capacity(); }
 
   void clear(transaction auto& tx) {
+    detail::savepoint changes(detail::section_of(tx));
     while (!empty(tx)) remove_oldest(tx);
+    changes.keep();
   }
 
  private:
@@ -172,32 +185,59 @@ class queue {
     tx.store(moving.passed, tx.load(moving.passed) + 1);
   }
 
-  bool append(transaction auto& tx, const auto& make_element) {
+  /// Null if the queue is full.
+  cell* vacant_tail(transaction auto& tx) {
     cell* const last = tx.load(tail_.at);
-    auto [occupant, next] = tx.load(*last);
-    if (occupant != nullptr) return false;
-    // The cell is linked first, so that it has an owner if the element's constructor throws.
+    return tx.load(last->element) == nullptr ? last : nullptr;
+  }
+
+  void append(transaction auto& tx, cell& last, T* element) {
+    cell* next = tx.load(last.next);
     if (next == nullptr) {
       next = txsync::make<list_cell>(tx);
-      tx.store(last->next, next);
+      tx.store(last.next, next);
     }
-    tx.store(last->element, make_element());
+    tx.store(last.element, element);
     advance(tx, tail_, next);
-    return true;
+  }
+
+  void unlink(transaction auto& tx, cell& first, cell* next) {
+    advance(tx, head_, next);
+    if (bounded()) tx.store(first.element, nullptr);
   }
 
   /// There must be an element. It lives until the section commits.
   T* remove_oldest(transaction auto& tx) {
     cell* const first = tx.load(head_.at);
     const cell contents = tx.load(*first);
-    advance(tx, head_, contents.next);
-    if (bounded()) {
-      tx.store(first->element, nullptr);
-    } else {
-      tx.destroy(static_cast<list_cell*>(first));
-    }
+    unlink(tx, *first, contents.next);
+    if (!bounded()) tx.destroy(static_cast<list_cell*>(first));
     tx.destroy(contents.element);
     return contents.element;
+  }
+
+  /// Removes the oldest element and returns `Result(tags..., element)`. The copy is made last, so
+  /// that no restart jumps over it, and in the caller's own object, so that no move follows.
+  template <class Result>
+  Result take_oldest(transaction auto& tx, auto... tags) {
+    static_assert(std::is_copy_constructible_v<T>,
+                  "txsync: this call copies the element; use front, pop_into or try_pop_into");
+    detail::frame& section = detail::section_of(tx);
+    cell* const first = tx.load(head_.at);
+    const cell contents = tx.load(*first);
+    const T& oldest = tx.view(*contents.element);
+    auto* const spent_cell = bounded() ? nullptr
+                                       : &detail::disposal<list_cell>::of_linked(
+                                             section, static_cast<list_cell*>(first));
+    auto& element = detail::disposal<T>::of_linked(section, contents.element);
+    detail::savepoint changes(section);
+    unlink(tx, *first, contents.next);
+    changes.seal();
+    Result copy(tags..., oldest);
+    changes.keep();
+    if (spent_cell != nullptr) spent_cell->unlinked();
+    element.unlinked();
+    return copy;
   }
 
   std::vector<ring_cell> ring_;
