@@ -63,6 +63,7 @@ class TXSYNC_DETAIL_BUILD_TAG basic_transaction {
   [[nodiscard, gnu::always_inline]] std::tuple<value_of<First>, value_of<Second>, value_of<Rest>...>
   load(const First& first, const Second& second, const Rest&... rest) TXSYNC_DETAIL_UNANALYSED {
     admit_loads({}, opener::open(first), opener::open(second), opener::open(rest)...);
+    TXSYNC_DETAIL_CHECK(note_loads({}, first, second, rest...));
     return {detail::copy_of(opener::open(first)), detail::copy_of(opener::open(second)),
             detail::copy_of(opener::open(rest))...};
   }
@@ -72,6 +73,7 @@ class TXSYNC_DETAIL_BUILD_TAG basic_transaction {
   [[nodiscard, gnu::always_inline]] const value_of<Place>& view(
       const Place& place, source_site where = source_site::current()) TXSYNC_DETAIL_UNANALYSED {
     admit_loads(where, opener::open(place));
+    TXSYNC_DETAIL_CHECK(note_loads(where, place));
     return opener::open(place);
   }
 
@@ -84,7 +86,7 @@ class TXSYNC_DETAIL_BUILD_TAG basic_transaction {
     using held = detail::held_by<Place>;
     static_assert(detail::instantiated<detail::check_store_types<held, Value>>);
     if constexpr (detail::storable<held> && std::is_convertible_v<Value, held>) {
-      assign(opener::open(place), std::forward<Value>(value), where);
+      assign(place, std::forward<Value>(value), where);
     }
   }
 
@@ -93,14 +95,14 @@ class TXSYNC_DETAIL_BUILD_TAG basic_transaction {
   [[gnu::always_inline]] void store(Place& place, value_of<Place> value,
                                     source_site where = source_site::current())
       TXSYNC_DETAIL_UNANALYSED {
-    assign(opener::open(place), value, where);
+    assign(place, value, where);
   }
 
   /// Calls `change` on a copy of `place`, stores the copy, and returns what `change` returned.
   template <class Place, std::invocable<value_of<Place>&> Change>
   auto modify(Place& place, Change&& change,
               source_site where = source_site::current()) TXSYNC_DETAIL_UNANALYSED {
-    return modify_copy(opener::open(place), change, where);
+    return modify_copy(place, change, where);
   }
 
   template <class Place, std::invocable<value_of<Place>&> Change>
@@ -110,7 +112,7 @@ class TXSYNC_DETAIL_BUILD_TAG basic_transaction {
                                                               source_site where =
                                                                   source_site::current())
       TXSYNC_DETAIL_UNANALYSED {
-    return modify_copy(opener::open(place), change, where);
+    return modify_copy(place, change, where);
   }
 
   /// A copy of a committed value of `place`, or of the section's own, which may change at any time
@@ -127,6 +129,7 @@ class TXSYNC_DETAIL_BUILD_TAG basic_transaction {
   /// leaves stored places alone. Never waits or restarts.
   template <class Place>
   void unsafe_release(const Place& place) noexcept TXSYNC_DETAIL_UNANALYSED {
+    TXSYNC_DETAIL_CHECK(known_accesses().forget_loads());
     detail::release_early(context(), detail::access_to(opener::open(place)));
   }
 
@@ -205,6 +208,7 @@ class TXSYNC_DETAIL_BUILD_TAG basic_transaction {
   /// loaded is neither protected nor watched by retry().
   template <detail::body_for<basic_transaction> Body>
   decltype(auto) open_nested(Body&& body, source_site where = source_site::current()) {
+    TXSYNC_DETAIL_CHECK(known_accesses().forget_loads());
     using result_type = std::invoke_result_t<Body&, basic_transaction&>;
     detail::result_slot<result_type> result;
     const detail::result_taker<result_type> guard(context(where));
@@ -217,6 +221,7 @@ class TXSYNC_DETAIL_BUILD_TAG basic_transaction {
   /// locks; entering one of this attempt's throws usage_error. Never waits or restarts.
   template <std::invocable Work>
   decltype(auto) suspend(Work&& work) {
+    TXSYNC_DETAIL_CHECK(known_accesses().forget_loads());
     const detail::suspension outside(context());
     return std::forward<Work>(work)();
   }
@@ -274,38 +279,34 @@ class TXSYNC_DETAIL_BUILD_TAG basic_transaction {
     return checks_.owner();
   }
 
-  template <class T, class Value>
-  [[gnu::always_inline]] void assign(T& place, Value&& value, source_site where) {
-    if constexpr (detail::assigns_through<T>) {
-      T source = std::forward<Value>(value);
-      admit_store(where, place);
+  template <class Place, class Value>
+  [[gnu::always_inline]] void assign(Place& place, Value&& value, source_site where) TXSYNC_DETAIL_UNANALYSED {
+    using held = value_of<Place>;
+    auto& target = opener::open(place);
+    // The barrier comes first, so that a restart does not cost the caller a moved value.
+    admit_store(where, target);
+    TXSYNC_DETAIL_CHECK(note_access(place, true, where));
+    if constexpr (detail::assigns_through<held>) {
+      held source = std::forward<Value>(value);
       [&]<std::size_t... Index>(std::index_sequence<Index...>) {
-        (assign(std::get<Index>(place), std::get<Index>(std::move(source)), where), ...);
-      }
-      (std::make_index_sequence<std::tuple_size_v<T>>());
+        (assign(std::get<Index>(target), std::get<Index>(std::move(source)), where), ...);
+      }(std::make_index_sequence<std::tuple_size_v<held>>());
     } else {
-      // The barrier comes first, so that a restart does not cost the caller a moved value.
-      admit_store(where, place);
-      detail::overwrite(context(), place, std::forward<Value>(value));
+      detail::overwrite(context(), target, std::forward<Value>(value));
     }
   }
 
-  template <class T, class Change>
-  [[gnu::always_inline]] auto modify_copy(T& place, Change& change, source_site where) {
-    using value = std::remove_cv_t<T>;
-    static_assert(detail::instantiated<detail::check_store_types<T, value>>);
+  template <class Place, class Change>
+  [[gnu::always_inline]] auto modify_copy(Place& place, Change& change, source_site where) TXSYNC_DETAIL_UNANALYSED {
+    static_assert(
+        detail::instantiated<detail::check_store_types<detail::held_by<Place>, value_of<Place>>>);
+    auto& target = opener::open(place);
     // Asking to write at once avoids two readers that then both want to. And with both barriers
     // passed, no restart can jump over the copy.
-    admit_store(where, place);
-    value copy = detail::working_copy_of(view(place, where));
-    if constexpr (std::is_void_v<std::invoke_result_t<Change&, value&>>) {
-      change(copy);
-      detail::overwrite(context(), place, std::move(copy));
-    } else {
-      auto result = change(copy);
-      detail::overwrite(context(), place, std::move(copy));
-      return result;
-    }
+    admit_store(where, target);
+    TXSYNC_DETAIL_CHECK(note_access(place, true, where));
+    value_of<Place> copy = detail::working_copy_of(view(place, where));
+    return detail::change_and_overwrite(context(), target, copy, change);
   }
 
   template <class T>

@@ -62,13 +62,20 @@ class TXSYNC_DETAIL_BUILD_TAG var {
   friend detail::var_opener;
 
   constexpr void forget_guard() const noexcept {
-    if (!std::is_constant_evaluated()) TXSYNC_DETAIL_CHECK(forget_guard(this));
+    if (std::is_constant_evaluated()) return;
+    TXSYNC_DETAIL_CHECK(forget_guard(this));
+    TXSYNC_DETAIL_CHECK(known_accesses().forget(this));
   }
 
   T value_;
 };
 
 namespace detail {
+
+#if TXSYNC_DETAIL_CHECKS
+template <class T>
+inline constexpr bool checked::is_var<var<T>> = true;
+#endif
 
 struct var_opener {
   template <class T>

@@ -4,24 +4,20 @@
 #include <concepts>
 
 #include <txsync/checked/forced_restarts.hpp>
+#include <txsync/checked/two_locks.hpp>
 #include <txsync/checked/variables.hpp>
 
 namespace txsync::detail::checked {
-
-struct TXSYNC_DETAIL_VISIBLE section_count {
-  std::uint64_t numbered = 0;
-};
 
 /// Lies in a handle, and says which section it belongs to. The handle may be dead stack by the time
 /// that it is checked, so nothing here is followed: it is only compared with the open sections.
 class handle_stamp {
  public:
-  explicit handle_stamp(frame& section) noexcept : section_(&section), tag_(section.owner->tag) {
-    std::uint64_t& number = section.checks().number;
-    if (number == 0) number = ++platform::thread_state<section_count>().numbered;
-    number_ = number;
-    seal_ = ~(tag_ ^ number_);
-  }
+  explicit handle_stamp(frame& section) noexcept
+      : section_(&section),
+        tag_(section.owner->tag),
+        number_(number_of(section)),
+        seal_(~(tag_ ^ number_)) {}
 
   /// Returns the context in which the section is open.
   [[gnu::noinline, gnu::no_sanitize_address]] context& check(source_site where) const noexcept {
@@ -90,10 +86,13 @@ inline void before_accesses(const handle_stamp& stamp, source_site where,
 }
 
 inline void before_exclusion(const handle_stamp& stamp, source_site where) {
-  restart_point(check_handle(stamp, where), where, true);
+  context& self = check_handle(stamp, where);
+  known_accesses().judge_last_rival(self);
+  restart_point(self, where, true);
 }
 
 inline void after_body(frame& section) {
+  known_accesses().judge_last_rival(*section.owner);
   if (!section.parent) restart_point(*section.owner, section.checks().where, true);
 }
 

@@ -10,7 +10,7 @@
 #include <type_traits>
 #include <utility>
 
-#include <txsync/core/places.hpp>
+#include <txsync/core/making.hpp>
 
 namespace txsync::detail {
 

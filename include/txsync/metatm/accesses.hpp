@@ -44,6 +44,7 @@ inline std::uint64_t identity_of(frame& outermost) noexcept {
 inline void push_context() {
   context& self = this_context();
   refuse_while_validating(self);
+  TXSYNC_DETAIL_CHECK(known_accesses().forget_loads());
   if (self.top) self.gate |= gate::chores;  // so that its end checks for the xpop
   const own_allocation scope;
   auto* pushed = new suspension(self);
