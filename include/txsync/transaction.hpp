@@ -106,12 +106,9 @@ class TXSYNC_DETAIL_BUILD_TAG basic_transaction {
   }
 
   template <class Place, std::invocable<value_of<Place>&> Change>
-  requires(detail::takes_a_copy<Change, value_of<Place>>()) [[deprecated(
-      "txsync: this function takes its argument by value, so modify() changes nothing. "
-      "Write [](auto& value) { value = ...; }")]] auto modify(Place& place, Change&& change,
-                                                              source_site where =
-                                                                  source_site::current())
-      TXSYNC_DETAIL_UNANALYSED {
+  requires(detail::takes_a_copy<Change, value_of<Place>>()) TXSYNC_DETAIL_CHANGES_A_COPY
+      auto modify(Place& place, Change&& change,
+                  source_site where = source_site::current()) TXSYNC_DETAIL_UNANALYSED {
     return modify_copy(place, change, where);
   }
 
@@ -280,7 +277,8 @@ class TXSYNC_DETAIL_BUILD_TAG basic_transaction {
   }
 
   template <class Place, class Value>
-  [[gnu::always_inline]] void assign(Place& place, Value&& value, source_site where) TXSYNC_DETAIL_UNANALYSED {
+  [[gnu::always_inline]] void assign(Place& place, Value&& value,
+                                     source_site where) TXSYNC_DETAIL_UNANALYSED {
     using held = value_of<Place>;
     auto& target = opener::open(place);
     // The barrier comes first, so that a restart does not cost the caller a moved value.
@@ -290,14 +288,16 @@ class TXSYNC_DETAIL_BUILD_TAG basic_transaction {
       held source = std::forward<Value>(value);
       [&]<std::size_t... Index>(std::index_sequence<Index...>) {
         (assign(std::get<Index>(target), std::get<Index>(std::move(source)), where), ...);
-      }(std::make_index_sequence<std::tuple_size_v<held>>());
+      }
+      (std::make_index_sequence<std::tuple_size_v<held>>());
     } else {
       detail::overwrite(context(), target, std::forward<Value>(value));
     }
   }
 
   template <class Place, class Change>
-  [[gnu::always_inline]] auto modify_copy(Place& place, Change& change, source_site where) TXSYNC_DETAIL_UNANALYSED {
+  [[gnu::always_inline]] auto modify_copy(Place& place, Change& change,
+                                          source_site where) TXSYNC_DETAIL_UNANALYSED {
     static_assert(
         detail::instantiated<detail::check_store_types<detail::held_by<Place>, value_of<Place>>>);
     auto& target = opener::open(place);

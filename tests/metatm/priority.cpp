@@ -125,6 +125,37 @@ TEST_CASE("the most urgent thread never restarts in a crowd", "[priority]") {
   CHECK(data[0] == steps);
 }
 
+TEST_CASE("a lowly holder restarts no urgent section that meets a stranger's stripe",
+          "[priority]") {
+  const bool stores = GENERATE(false, true);
+  struct alignas(64) line {
+    long value = 0;
+  };
+  htm<os_prio> lock;
+  txsync::htm_lock other;
+  std::vector<line> theirs(70'000);  // enough to have nearly every stripe
+  std::vector<line> ours(100);
+  flag has_stripes, done;
+  thread_group threads([&] {
+    other.atomically([&](auto& tx) {
+      for (line& each : theirs) tx.store(each.value, 1);
+      has_stripes.set();
+      done.wait();
+    });
+  });
+  has_stripes.wait();
+  const priority_scope urgent(10);
+  const unsigned attempts = lock.atomically([&](auto& tx) {
+    threads.start([&] { at(0)([&] { const std::lock_guard held(lock); }); });
+    linger();
+    for (line& each : ours)
+      stores ? tx.store(each.value, 1) : static_cast<void>(tx.load(each.value));
+    return tx.status().attempt;
+  });
+  done.set();
+  CHECK(attempts == 1);
+}
+
 // Notes the modes that an adaptive lock offers its tuner.
 struct listening_tuner : txsync::detail::tuner_policy {
   static constexpr bool ignores_calm_locks = false;

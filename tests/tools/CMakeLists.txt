@@ -7,8 +7,16 @@ function(add_script_test name)
   set_tests_properties(tools/${name} PROPERTIES TIMEOUT ${TXSYNC_TEST_TIMEOUT} ENVIRONMENT LC_ALL=C)
 endfunction()
 
+function(add_warning_test name flags)
+  add_test(NAME tools/${name} COMMAND "${CMAKE_COMMAND}" "-Dcompiler=${CMAKE_CXX_COMPILER}"
+    "-Dinclude_dir=${PROJECT_SOURCE_DIR}/include" "-Dname=${name}" "-Dflags=${flags}"
+    -P "${CMAKE_CURRENT_SOURCE_DIR}/expect_warnings.cmake")
+  set_tests_properties(tools/${name} PROPERTIES TIMEOUT ${TXSYNC_TEST_TIMEOUT} ENVIRONMENT LC_ALL=C)
+endfunction()
+
+add_warning_test(warnings -Wconversion)
 if(CMAKE_CXX_COMPILER_ID MATCHES "Clang")
-  add_script_test(thread_safety)
+  add_warning_test(thread_safety -Wthread-safety)
 endif()
 
 if(CMAKE_CXX_FLAGS MATCHES "-fsanitize=[^ ]*thread")

@@ -244,7 +244,6 @@ template <class Place>
 void note_access(const Place& place, bool stores, source_site where) noexcept {
   if constexpr (std::is_empty_v<Place>) return;  // it may share its address with other data
   const context& self = this_context();
-  if (self.suspender) known_accesses().forget_loads();  // xpush() does not call it
   const access used = access_to(place);
   // The undo log has an entry for each word of a wide place, which must not revive an old note.
   for (std::size_t offset = 8; stores && offset < used.size; offset += 8) {

@@ -135,14 +135,13 @@ class map_calls {
   /// absent.
   template <std::invocable<Value&> Change>
   bool modify(transaction auto& tx, const Key& key, Change&& change) {
-    static_assert(std::is_copy_constructible_v<Value>,
-                  "txsync: modify copies the value; use insert_or_assign");
-    auto* found = self().find_node(tx, key);
-    if (found == nullptr) return false;
-    auto&& copy = make_local<Value>(section_of(tx), found->mapped.view(tx));
-    std::invoke(std::forward<Change>(change), copy);
-    found->mapped.store(tx, std::move(copy));
-    return true;
+    return modify_copy(tx, key, std::forward<Change>(change));
+  }
+
+  template <std::invocable<Value&> Change>
+  requires(takes_a_copy<Change, Value>()) TXSYNC_DETAIL_CHANGES_A_COPY
+      bool modify(transaction auto& tx, const Key& key, Change&& change) {
+    return modify_copy(tx, key, std::forward<Change>(change));
   }
 
   /// Returns the number of entries removed, 0 or 1.
@@ -202,6 +201,18 @@ class map_calls {
 
   Map& self() noexcept { return static_cast<Map&>(*this); }
   const Map& self() const noexcept { return static_cast<const Map&>(*this); }
+
+  template <class Change>
+  bool modify_copy(transaction auto& tx, const Key& key, Change&& change) {
+    static_assert(std::is_copy_constructible_v<Value>,
+                  "txsync: modify copies the value; use insert_or_assign");
+    auto* found = self().find_node(tx, key);
+    if (found == nullptr) return false;
+    auto&& copy = make_local<Value>(section_of(tx), found->mapped.view(tx));
+    std::invoke(std::forward<Change>(change), copy);
+    found->mapped.store(tx, std::move(copy));
+    return true;
+  }
 
   void add(transaction auto& tx, auto& position, auto& added) {
     savepoint changes(section_of(tx));

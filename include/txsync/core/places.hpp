@@ -104,7 +104,8 @@ template <class T, class Value>
 /// Calls `change(copy)` and stores the copy. The result is built in the caller's own object, so no
 /// move of it can throw once the store has happened.
 template <class T, class Change>
-[[gnu::always_inline]] inline std::decay_t<std::invoke_result_t<Change&, T&>> change_and_overwrite(context& self, T& place, T& copy, Change& change) {
+[[gnu::always_inline]] inline std::decay_t<std::invoke_result_t<Change&, T&>> change_and_overwrite(
+    context& self, T& place, T& copy, Change& change) {
   std::decay_t<std::invoke_result_t<Change&, T&>> result = change(copy);
   overwrite(self, place, std::move(copy));
   return result;
@@ -112,7 +113,8 @@ template <class T, class Change>
 
 template <class T, class Change>
 requires std::is_void_v<std::invoke_result_t<Change&, T&>>
-[[gnu::always_inline]] inline void change_and_overwrite(context& self, T& place, T& copy, Change& change) {
+[[gnu::always_inline]] inline void change_and_overwrite(context& self, T& place, T& copy,
+                                                        Change& change) {
   change(copy);
   overwrite(self, place, std::move(copy));
 }

@@ -9,6 +9,12 @@
 #include <type_traits>
 #include <utility>
 
+// On the overload of a modify() for which takes_a_copy() holds, so that the warning is at the call.
+#define TXSYNC_DETAIL_CHANGES_A_COPY                                            \
+  [[deprecated(                                                                 \
+      "txsync: this function takes its argument by value, so modify() changes " \
+      "nothing. Write [](auto& value) { value = ...; }")]]
+
 namespace txsync::detail {
 
 /// Its value can be set aside and put back without a failure.

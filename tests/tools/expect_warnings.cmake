@@ -1,9 +1,9 @@
-# Clang's -Wthread-safety must warn on exactly the lines of thread_safety.cpp that say so.
+# With `flags`, the compiler must warn on exactly the lines of `name`.cpp that say so.
 cmake_minimum_required(VERSION 3.22)
 
-set(source "${CMAKE_CURRENT_LIST_DIR}/thread_safety.cpp")
+set(source "${CMAKE_CURRENT_LIST_DIR}/${name}.cpp")
 execute_process(
-  COMMAND "${compiler}" -std=c++20 -fsyntax-only -Wthread-safety "-I${include_dir}" "${source}"
+  COMMAND "${compiler}" -std=c++20 -fsyntax-only ${flags} "-I${include_dir}" "${source}"
   ERROR_VARIABLE output COMMAND_ERROR_IS_FATAL ANY)
 string(REGEX MATCHALL "[^/\n]+:[0-9]+:[0-9]+: warning" warned "${output}")
 list(TRANSFORM warned REPLACE ":[0-9]+: warning" "")
@@ -16,7 +16,7 @@ set(number 0)
 foreach(line IN LISTS lines)
   math(EXPR number "${number} + 1")
   if(line MATCHES "// warns$")
-    list(APPEND expected "thread_safety.cpp:${number}")
+    list(APPEND expected "${name}.cpp:${number}")
   endif()
 endforeach()
 
