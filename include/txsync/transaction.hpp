@@ -187,17 +187,7 @@ class TXSYNC_DETAIL_BUILD_TAG basic_transaction {
   /// branches with a result, one without must retry or throw, or this throws usage_error.
   template <detail::body_for<basic_transaction>... Branches>
   requires(sizeof...(Branches) >= 1) decltype(auto) or_else(Branches&&... branches) {
-    using result_type = typename detail::common_result<
-        std::invoke_result_t<Branches&, basic_transaction&>...>::type;
-    detail::result_slot<result_type> result;
-    const detail::result_taker<result_type> guard(context());
-    std::size_t left = sizeof...(Branches);
-    static_cast<void>(
-        (detail::run_child<basic_transaction>(
-             section(), --left == 0 ? detail::role::last_branch : detail::role::branch, branches,
-             result, {}) ||
-         ...));
-    return guard.take(result, true);
+    return detail::run_branches<basic_transaction>(section(), branches...);
   }
 
   /// Runs `body(tx)` as a child whose effects survive this section's rollback, and returns its
@@ -206,12 +196,8 @@ class TXSYNC_DETAIL_BUILD_TAG basic_transaction {
   template <detail::body_for<basic_transaction> Body>
   decltype(auto) open_nested(Body&& body, source_site where = source_site::current()) {
     TXSYNC_DETAIL_CHECK(known_accesses().forget_loads());
-    using result_type = std::invoke_result_t<Body&, basic_transaction&>;
-    detail::result_slot<result_type> result;
-    const detail::result_taker<result_type> guard(context(where));
-    detail::run_child<basic_transaction>(section(where), detail::role::open_child, body, result,
-                                         where);
-    return guard.take(result, false);
+    return detail::run_child<basic_transaction>(section(where), detail::role::open_child, body,
+                                                where);
   }
 
   /// Runs `work()` outside the transaction, and returns its result. It may start sections on other

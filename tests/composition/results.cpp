@@ -29,11 +29,7 @@ TEMPLATE_LIST_TEST_CASE("a plain exception from a result's move means that nothi
       return fragile(fuse);
     };
     const auto note_outcome = [&](const std::function<void()>& section) {
-      try {
-        took_effect = !fails(section);
-      } catch (const txsync::late_error& error) {
-        took_effect = error.committed();
-      }
+      took_effect = !fails(section);
     };
     if (taken == way::outermost) {
       note_outcome([&] { lock.atomically(body); });

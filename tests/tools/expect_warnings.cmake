@@ -8,6 +8,7 @@ execute_process(
 string(REGEX MATCHALL "[^/\n]+:[0-9]+:[0-9]+: warning" warned "${output}")
 list(TRANSFORM warned REPLACE ":[0-9]+: warning" "")
 list(REMOVE_DUPLICATES warned)
+list(SORT warned COMPARE NATURAL)
 
 file(READ "${source}" text)
 string(REGEX REPLACE "[][;]" " " text "${text}")

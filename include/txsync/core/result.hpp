@@ -4,8 +4,10 @@
 #pragma once
 
 #include <optional>
+#include <type_traits>
+#include <utility>
 
-#include <txsync/core/end.hpp>
+#include <txsync/core/errors.hpp>
 
 namespace txsync::detail {
 
@@ -78,52 +80,9 @@ template <class Result, class Body, class Handle>
   }
 }
 
-/// Takes a section's result after its commit. It is made before the section begins.
+/// Moving one may throw, so its last move must come before the commit.
 template <class Result>
-class result_taker {
- public:
-  explicit result_taker(context& /*self*/) noexcept {}
-  Result take(result_slot<Result>& slot, bool /*merges*/) const { return slot.take(); }
-};
-
-#if TXSYNC_DETAIL_EXCEPTIONS
-/// That last move may throw.
-template <class Result>
-requires(
-    std::is_object_v<Result> &&
-    !std::is_nothrow_move_constructible_v<std::remove_cv_t<Result>>) class result_taker<Result> {
- public:
-  [[gnu::always_inline]] explicit result_taker(context& self) noexcept
-      : self_(self),
-        undo_mark_(self.undo.size()),
-        action_mark_(self.actions.mark()),
-        stack_boundary_(platform::stack_boundary()) {}
-
-  /// `merges` says that the section, if it is nested, has only joined its parent.
-  Result take(result_slot<Result>& slot, bool merges) const {
-    try {
-      return slot.take();
-    } catch (...) {
-      if (handling_cancellation() || self_.pending.target) throw;
-      if (!merges || !self_.top || self_.top->irrevocable) {
-        std::throw_with_nested(
-            late_error(std::make_error_code(std::errc::operation_canceled),
-                       "txsync: the section committed, but moving its result threw the nested "
-                       "exception. Do not run the section again",
-                       true));
-      }
-      undo_since(self_.undo, undo_mark_, stack_boundary_, self_.top->lock);
-      self_.actions.roll_back_since(action_mark_, {1, restart_reason::exception, 0, {}});
-      throw;
-    }
-  }
-
- private:
-  context& self_;
-  std::size_t undo_mark_;
-  action* action_mark_;
-  std::uintptr_t stack_boundary_;
-};
-#endif
+concept fragile_result = TXSYNC_DETAIL_EXCEPTIONS != 0 && std::is_object_v<Result> &&
+                         !std::is_nothrow_move_constructible_v<std::remove_cv_t<Result>>;
 
 }  // namespace txsync::detail

@@ -40,10 +40,6 @@ inline const char* try_result(section kind, txsync::lock_mode mode, long chances
     if (result != answer) complaint = "the result is wrong";
   } catch (const failure&) {
     should_commit = kind == section::exclusive;
-  } catch (const txsync::late_error& error) {
-    if (!error.committed() || kind == section::nested || kind == section::branch) {
-      complaint = "only a commit that is final ends in a late_error";
-    }
   }
   fuse::put_out();
   if ((stored == answer) != should_commit) return "the exception belies the section's outcome";
