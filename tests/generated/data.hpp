@@ -69,7 +69,8 @@ struct lock_data {
         return 0;
       case op::replace_object: {
         made_object* const old = tx.load(object);
-        tx.store(object, now.value % 4 == 0 ? nullptr : txsync::make<made_object>(tx, now.value));
+        tx.store(object, nullptr);  // if storing is refused, nothing has been made yet
+        if (now.value % 4 != 0) tx.store(object, txsync::make<made_object>(tx, now.value));
         tx.destroy(old);
         return old ? old->number : 0;
       }

@@ -1,6 +1,7 @@
 // Makes a program from a seed. It only aims at legal programs: the model knows the rules, and
 // removes the steps that break them.
 #include <random>
+#include <utility>
 
 #include "generated/stages.hpp"
 
@@ -86,7 +87,9 @@ class generator {
     if (made.what == op::hold) around.holds.push_back(made.lock);
     const std::size_t most = ++around.depth == 1 ? 8 : 4;
     made.body = make_steps(around, made.what == op::hold ? below(3) : 1 + below(most));
-    if (made.what == op::hold) {
+    if (made.what == op::hold && around.sections.empty() && below(3) == 0) {
+      made.body.push_back(make_waiting_section(around));
+    } else if (made.what == op::hold) {
       made.body.insert(made.body.begin(), make_bare(op::plain_access, made.lock));
     } else if (made.what == op::or_else) {
       if (below(2) == 0) made.body.push_back(make_bare(op::retry));
@@ -97,9 +100,26 @@ class generator {
     return made;
   }
 
+  // A section that waits with its caller's guard, which chance alone would seldom make.
+  step make_waiting_section(surroundings around) {
+    const std::size_t held = around.holds.back();
+    step made = make_bare(op::section, (held + 1 + below(lock_count - 1)) % lock_count);
+    around.sections.push_back(made.lock);
+    made.body = make_steps(around, below(3));
+    made.body.push_back(make_bare(op::timed_wait, held));
+    for (step& each : make_steps(around, below(3))) made.body.push_back(std::move(each));
+    if (below(2) == 0) made.body.push_back(make_bare(op::raise));
+    return made;
+  }
+
   std::vector<step> make_steps(const surroundings& around, std::size_t count) {
     std::vector<step> steps;
-    while (steps.size() < count) steps.push_back(make_step(around));
+    while (steps.size() < count) {
+      step next = make_step(around);
+      // Programs are short, so most pops would otherwise find the queue empty.
+      if (next.what == op::pop && below(2) == 0) steps.push_back(make_bare(op::push, next.lock));
+      steps.push_back(std::move(next));
+    }
     return steps;
   }
 

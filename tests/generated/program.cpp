@@ -45,7 +45,7 @@ std::span<const op_info> every_op() {
       {op::replace_object, "destroy_and_make", 0, 4, true, true},
       {op::push, "queue_push", 0, 6, true, true},
       {op::pop, "queue_pop", 0, 5, true, false,
-       {"plain", "first copy fails once", "second copy fails once"}},
+       {"plain", "copy 1 fails once", "copy 2 fails once", "copy 3 fails once"}},
       {op::queue_size, "queue_size", 0, 1, true, false},
       {op::insert, "insert", 0, 5, true, true, maps},
       {op::assign, "insert_or_assign", 0, 3, true, true, maps},
