@@ -5,6 +5,9 @@
 
 #include <txsync/txsync.hpp>
 
+#include <tuple>
+#include <utility>
+
 #include "generated/values.hpp"
 
 namespace txsync_test::generated {
@@ -39,8 +42,11 @@ struct lock_data {
         return use(static_cast<shape&>(figure), std::get<shape>(sources_));
       case place::pmr_text:
         return use(pooled, std::get<std::pmr::string>(sources_));
-      case place::padded_base:
-        return use(static_cast<padded&>(packed), std::get<padded>(sources_));
+      case place::padded_base: {
+        const long result = use(static_cast<padded&>(packed), std::get<padded>(sources_));
+        packed.neighbour = ++last_neighbour_;  // not part of the place, so no rollback may undo it
+        return result;
+      }
       default:
         return use(list, std::get<number_list>(sources_));
     }
@@ -51,6 +57,7 @@ struct lock_data {
     const shape* volatile base = &figure;  // or the compiler would assume the dynamic type
     if (which == place::polymorphic_base && !base->is_derived()) return damaged;
     if (which == place::pmr_text && pooled.get_allocator().resource() != &pool) return damaged;
+    if (which == place::padded_base && packed.neighbour != last_neighbour_) return damaged;
     return with_place(which, [](const auto& target, auto&) { return number_of(target); });
   }
 
@@ -148,6 +155,7 @@ struct lock_data {
   }
 
   std::tuple<long, text, shape, std::pmr::string, padded, number_list> sources_;
+  unsigned char last_neighbour_ = 0;
 };
 
 }  // namespace txsync_test::generated

@@ -27,6 +27,7 @@ result_copies count_result_copies() {
 result_copies last_copy;
 
 template <class Transaction>
+// NOLINTNEXTLINE(cppcoreguidelines-virtual-class-destructor): it is final
 class handle_of final : public handle {
  public:
   explicit handle_of(Transaction& tx) : tx_(tx) {}

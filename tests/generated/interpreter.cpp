@@ -1,7 +1,9 @@
 // Runs a program on the library. A restart may be a jump, so the only destructors between a section
 // and its steps are those of guards, and the model allows no jump over one.
 #include <exception>
+#include <optional>
 #include <set>
+#include <utility>
 
 #include "generated/journal.hpp"
 #include "generated/other_threads.hpp"
@@ -26,6 +28,7 @@ struct scope {
   bool branch_takes_retry = false;
 };
 
+// NOLINTNEXTLINE(cppcoreguidelines-virtual-class-destructor): it is final
 class interpreter final : listener {
  public:
   explicit interpreter(const program& whole) {
@@ -55,7 +58,6 @@ class interpreter final : listener {
         log_.observe(0, "place", data.inspect(static_cast<place>(each)));
       }
       log_.observe(0, "plain accesses", data.plain_accesses);
-      log_.observe(0, "neighbour in tail padding", data.packed.neighbour);
       log_.observe(0, "stored by open child", data.stored_openly);
     }
     log_.observe(0, "stored while suspended", stored_while_suspended_);
@@ -125,7 +127,7 @@ class interpreter final : listener {
           return txsync::in_section();
         }));
       case op::plain_access:
-        data.packed.neighbour = static_cast<signed char>(++data.plain_accesses % 100);
+        ++data.plain_accesses;
         return log_.observe(now.id, "read", data.number);
       case op::timed_wait:
         locks_[now.lock]->wait_briefly(changed_);

@@ -51,7 +51,6 @@ class model : model_nest {
     for (std::size_t lock = 0; lock < lock_count; ++lock) {
       for (const long value : state.data[lock].places) observe(0, "place", value);
       observe(0, "plain accesses", plain_accesses_[lock]);
-      observe(0, "neighbour in tail padding", plain_accesses_[lock] % 100);
       observe(0, "stored by open child", stored_openly_[lock]);
       objects += state.data[lock].object != 0;
     }

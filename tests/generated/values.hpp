@@ -79,7 +79,7 @@ struct padded {
 };
 
 struct padded_with_neighbour : padded {
-  signed char neighbour = 0;
+  unsigned char neighbour = 0;
 };
 
 using number_list = std::deque<long>;
