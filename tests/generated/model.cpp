@@ -262,13 +262,11 @@ class model : model_nest {
       if (!hold_of(fresh.lock)) attempt.entered[fresh.lock] = true;
       if (fresh.irrevocable) own_locks();
       outcome end = run(body);
-      // The result's last copy comes after the commit, which only a revocable parent can take back.
-      const bool revocable = depth > 0 && !sections[depth - 1].irrevocable;
-      if (fragile && revocable && end.how == outcome::done) end = thrown(now.value);
+      // The result's last copy comes before the commit.
+      if (fragile && end.how == outcome::done) end = thrown(now.value);
       end = close(end);
       const bool again = end.how > outcome::threw && end.target == depth && !fresh.is_branch;
-      if (again) continue;
-      return fragile && end.how == outcome::done ? thrown(late_error_after_commit) : end;
+      if (!again) return end;
     }
   }
 

@@ -1,4 +1,4 @@
-// A section's own result, whose moves may throw on either side of the commit.
+// A section's own result, whose moves may throw.
 #pragma once
 
 #include "programs/sweep/driver.hpp"
