@@ -18,7 +18,7 @@ set_tests_properties(generated/seeded PROPERTIES ${txsync_test_properties})
 if(NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize=[^ ]*thread")
   add_generated_test(generated_checked)
   target_compile_definitions(generated_checked PRIVATE TXSYNC_CHECKED)
-  add_test(NAME generated/random_restarts COMMAND generated_checked --programs 250 --seed 1000000)
+  add_test(NAME generated/random_restarts COMMAND generated_checked --programs 500 --seed 1000000)
   set_tests_properties(generated/random_restarts
     PROPERTIES ${txsync_test_properties} ENVIRONMENT TXSYNC_RANDOM_RESTARTS=1)
 endif()

@@ -25,7 +25,7 @@ constexpr const char* usage =
     "  runs the N programs that have the seeds S, S + 1 and so on; --print shows each first\n";
 
 struct options {
-  std::uint64_t programs = 500;
+  std::uint64_t programs = 1000;
   std::uint64_t seed = 1;
   bool print = false;
 };
