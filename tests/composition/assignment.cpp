@@ -8,6 +8,7 @@
 #include <list>
 #include <map>
 #include <memory_resource>
+#include <mutex>
 #include <queue>
 #include <set>
 #include <unordered_map>
@@ -285,6 +286,57 @@ TEST_CASE("a store keeps what the type's own assignment keeps", "[assignment]") 
   commit(body);
   CHECK((place.value == 5 && outside.value == 2.0 && referent == 2));
   CHECK((place.observers.size() == 1 && outside.unit == 'F' && &std::get<0>(tied) == &referent));
+}
+
+struct pimpl {
+  explicit pimpl(int number) : state(std::make_unique<int>(number)) {}
+  pimpl(const pimpl& other) : pimpl(*other.state) {}
+  pimpl(pimpl&&) noexcept = default;
+  pimpl& operator=(const pimpl& other) { return *state = *other.state, *this; }
+  std::unique_ptr<int> state;
+};
+
+struct named {
+  named(std::string own, int number) : name(std::move(own)), value(number) {}
+  named(named&&) noexcept = default;
+  named& operator=(named&& other) noexcept {
+    const std::lock_guard held(guard);
+    return value = other.value, *this;
+  }
+  static inline txsync::cx_lock guard;
+  std::string name;
+  int value;
+};
+
+struct tagged : std::pmr::vector<int> {
+  using std::pmr::vector<int>::vector;
+  int tag = 0;
+};
+
+// The library must not take these for its own.
+[[maybe_unused]] void move_back(pimpl& /*target*/, pimpl& /*source*/) {}
+[[maybe_unused]] void refill(named& /*target*/, named& /*source*/) {}
+
+TEST_CASE("a store suits classes with assignments and constructors of their own", "[assignment]") {
+  pimpl hidden(1);
+  named entry(first_text, 1);
+  named source(second_text, 2);
+  tagged path;
+  path.tag = 7;
+  shape base;
+  const square constant;
+  const auto body = [&](handle& tx) {
+    tx.store(hidden, pimpl(2));
+    tx.store(entry, std::move(source));
+    tx.modify(path, [](tagged& copy) { copy.push_back(1); });
+    tx.store(base, static_cast<const square&&>(constant));
+    if (tx.status().attempt == 1) tx.restart();
+  };
+  roll_back(body);
+  CHECK((*hidden.state == 1 && entry.value == 1 && path.empty()));
+  commit(body);
+  CHECK((*hidden.state == 2 && entry.value == 2 && path.size() == 1));
+  CHECK((entry.name == first_text && path.tag == 7));
 }
 
 TEST_CASE("a base that has no assignment is refused", "[assignment]") {

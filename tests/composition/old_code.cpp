@@ -95,6 +95,13 @@ TEST_CASE("a section under its thread's own shared hold may call old code", "[ol
   logger journal;
   const std::shared_lock held(lock);
   lock.atomically([&](handle&) { journal.log(); });
+  const auto nest_and_ask = [&](handle& tx) {
+    journal.lock.lock();
+    tx.or_else([](handle&) {}, [](handle&) {});
+    journal.lock.unlock();
+    tx.become_exclusive();
+  };
+  CHECK(is_refused([&] { lock.atomically(nest_and_ask); }, "lock_shared"));
   CHECK(journal.lines == 1);
 }
 
@@ -194,16 +201,24 @@ TEST_CASE("a holder's wait inside a section keeps the lock and shows no uncommit
     ready.value = 1;
     changed.notify_all();
   });
-  std::unique_lock held(held_lock);
-  CHECK(fails([&] {
-    lock.atomically([&](handle&) {
-      held_lock.atomically([&](handle& child) { child.store(x.value, 1); });
-      inside.set();
-      linger();
-      changed.wait(held, [&] { return ready.value != 0; });
-      throw failure{};
-    });
-  }));
+  std::unique_lock held(held_lock, std::defer_lock);
+  const auto store_and_wait = [&](handle&) {
+    held_lock.atomically([&](handle& child) { child.store(x.value, 1); });
+    inside.set();
+    linger();
+    changed.wait(held, [&] { return ready.value != 0; });
+    throw failure{};
+  };
+  const auto hold_and_nest = [&] {
+    held.lock();
+    CHECK(fails([&] { lock.atomically(store_and_wait); }));
+  };
+  if (GENERATE(false, true)) {
+    txsync::cx_lock().atomically([&](auto&) { hold_and_nest(), held.unlock(); });
+    held.lock();
+  } else {
+    hold_and_nest();
+  }
   CHECK_FALSE(held_lock.is_free());
   CHECK(seen == x.value);
   held.unlock();
@@ -259,6 +274,30 @@ TEMPLATE_LIST_TEST_CASE("a destructor may take any lock while a restart unwinds"
   thread_group([&] { lock.atomically(body); }).join();  // a thread that has no habits yet
   CHECK(attempts >= 2);
   CHECK(releases == static_cast<int>(attempts));
+}
+
+TEMPLATE_LIST_TEST_CASE("old code runs once in sections that begin while the stack unwinds",
+                        "[old code]", reader_overlap_locks) {
+  TestType lock;
+  logger journal;
+  std::atomic<int> inside = 0;
+  long value = 0;
+  const auto section = [&] {
+    lock.atomically([&](auto& tx) {
+      ++inside;
+      await([&] { return inside >= 2; });
+      journal.log();
+      tx.store(value, tx.load(value) + 1);
+    });
+  };
+  run_together(2, [&](int) {
+    fails([&] {
+      const on_exit<decltype(section)> leaving{section};
+      throw failure{};
+    });
+  });
+  CHECK(value == 2);
+  CHECK(journal.lines == 2);
 }
 
 TEMPLATE_LIST_TEST_CASE("a destructor may take a lock while others wait for the section's",

@@ -70,8 +70,8 @@ void stranger_and_lowly_holder(dice& roll) {
   });
 }
 
-const htm_only<stranger_and_lowly_holder> urgent("lock_calls/urgent_beside_stranger",
-                                                 {.weight = 3, .collide = true});
+const htm_only<stranger_and_lowly_holder> beside_stranger("lock_calls/urgent_beside_stranger",
+                                                          {.weight = 3, .collide = true});
 
 }  // namespace
 }  // namespace txsync_test::scenarios

@@ -13,7 +13,7 @@ struct TXSYNC_DETAIL_VISIBLE allocation_depth {
   unsigned depth = 0;
 };
 
-/// While it lives, lock calls come from the allocator, on the library's behalf.
+/// While it lives, lock calls come from an allocator or an undo, on the library's behalf.
 class own_allocation {
  public:
   own_allocation() noexcept { ++depth(); }

@@ -16,6 +16,9 @@
 
 namespace txsync::detail {
 
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wdeprecated-copy"
+
 /// False if `place` is known to be the base of a larger object.
 template <class T>
 bool is_whole_object([[maybe_unused]] const T& place) noexcept {
@@ -27,7 +30,7 @@ bool is_whole_object([[maybe_unused]] const T& place) noexcept {
 
 template <class T>
 void rebuild(T& target, T& source) noexcept {
-  if (!is_whole_object(target)) {
+  if (!detail::is_whole_object(target)) {
     fail_fatally(
         "txsync: a rollback cannot restore a base class, since its assignment has thrown. Give the "
         "class a noexcept move assignment");
@@ -40,11 +43,12 @@ void rebuild(T& target, T& source) noexcept {
 template <class T>
 void move_back(T& target, T& source) noexcept {
   if constexpr (!assignable<T>) {
-    rebuild(target, source);
+    detail::rebuild(target, source);
   } else if constexpr (std::is_nothrow_move_assignable_v<T>) {
     target = std::move(source);
   } else {
-    guarded([&] { target = std::move(source); }, [&] { return rebuild(target, source), true; });
+    guarded([&] { target = std::move(source); },
+            [&] { return detail::rebuild(target, source), true; });
   }
 }
 
@@ -76,13 +80,14 @@ concept upcast_of = requires(T& place, Source& source) {
 template <class T, class Source>
 void refill(Source& source, T& place) noexcept {
   if constexpr (std::is_same_v<Source, T>) {
-    if constexpr (storable<T>) move_back(source, place);
+    if constexpr (storable<T>) detail::move_back(source, place);
   } else if constexpr (optional_of<T, Source>) {
-    if (place.has_value()) refill(source, *place);
+    if (place.has_value()) detail::refill(source, *place);
   } else if constexpr (upcast_of<T, Source>) {
     source.reset(static_cast<typename Source::pointer>(place.release()));
   } else if constexpr (requires { place.valueless_by_exception(); }) {
-    if (!place.valueless_by_exception()) visit([&](auto& held) { refill(source, held); }, place);
+    if (!place.valueless_by_exception())
+      visit([&](auto& held) { detail::refill(source, held); }, place);
   }
 }
 
@@ -97,16 +102,16 @@ class replacement final : public action {
   template <class Value>
   void assign(Value&& value) {
     if constexpr (assignable<T>) {
-      set_aside();
+      set_aside(value);
       guarded([&] { place_ = std::forward<Value>(value); }, [&] { return restore(), false; });
     } else {
-      if (!is_whole_object(place_)) {
+      if (!detail::is_whole_object(place_)) {
         misuse(
             "txsync: cannot store to a base class that has no assignment. Store its members, or "
             "the whole object");
       }
-      set_aside();
-      rebuild(place_, value);
+      set_aside(value);
+      detail::rebuild(place_, value);
     }
   }
 
@@ -117,19 +122,26 @@ class replacement final : public action {
 
   void undo_store(std::uintptr_t stack_boundary) noexcept override {
     if (!assigned_) return;
+    const own_allocation scope;  // an assignment that takes a lock must not restart the section
     if (source_at_ >= stack_boundary && platform::is_in_calling_frame(source_at_)) {
-      refill(*source_, place_);
+      detail::refill(*source_, place_);
     }
     restore();
   }
 
  private:
   /// By assignment if it can, which takes only what the new value will replace.
-  void set_aside() {
+  template <class Value>
+  void set_aside([[maybe_unused]] Value& value) {
+    constexpr bool by_assignment = assignable<T> && std::is_nothrow_move_assignable_v<T>;
     if constexpr (!std::is_nothrow_move_constructible_v<T> ||
-                  (assignable<T> && std::is_nothrow_move_assignable_v<T> &&
-                   std::is_nothrow_default_constructible_v<T>)) {
+                  (by_assignment && std::is_nothrow_default_constructible_v<T>)) {
       old_.emplace() = std::move(place_);
+    } else if constexpr (assignable<T> && assigns_only_copies<T>) {
+      old_.emplace(std::as_const(place_));  // its assignment may not expect a moved-from object
+    } else if constexpr (by_assignment && !std::is_const_v<Value> && !assigns_copies<T>) {
+      value = std::move(old_.emplace(std::move(value)));  // only to have an object to assign to
+      *old_ = std::move(place_);
     } else {
       old_.emplace(std::move(place_));
     }
@@ -140,9 +152,9 @@ class replacement final : public action {
     assigned_ = false;
     if constexpr (has_own_allocator<T> && !std::is_nothrow_move_assignable_v<T>) {
       // A copy has brought its allocator along, which a move would not take away again.
-      if (!(place_.get_allocator() == old_->get_allocator())) return rebuild(place_, *old_);
+      if (!(place_.get_allocator() == old_->get_allocator())) return detail::rebuild(place_, *old_);
     }
-    move_back(place_, *old_);
+    detail::move_back(place_, *old_);
   }
 
   T& place_;
@@ -179,7 +191,8 @@ void overwrite_converting(context& self, T& place, Value&& value) {
   using source = std::remove_reference_t<Value>;
   if constexpr (std::is_lvalue_reference_v<Value> || std::is_const_v<source> ||
                 std::is_trivially_copyable_v<source>) {
-    log_replacement<T>(self, place).assign(converted_for(place, std::forward<Value>(value)));
+    detail::log_replacement<T>(self, place)
+        .assign(detail::converted_for(place, std::forward<Value>(value)));
   } else {
     const bool part_of_place =
         access{__builtin_addressof(value), 1}.overlaps({__builtin_addressof(place), sizeof(T)});
@@ -189,11 +202,11 @@ void overwrite_converting(context& self, T& place, Value&& value) {
       const std::uintptr_t position = platform::stack_position(__builtin_addressof(value));
       if (part_of_place || (!optional_of<T, source> && position >= self.top->stack_boundary &&
                             platform::is_in_calling_frame(position))) {
-        return overwrite_converting(self, place, std::as_const(value));
+        return detail::overwrite_converting(self, place, std::as_const(value));
       }
     }
-    auto& keeper = log_replacement<source>(self, place);
-    keeper.assign(converted_for(place, std::forward<Value>(value)));
+    auto& keeper = detail::log_replacement<source>(self, place);
+    keeper.assign(detail::converted_for(place, std::forward<Value>(value)));
     if (!part_of_place) keeper.took_from(value);
   }
 }
@@ -201,26 +214,29 @@ void overwrite_converting(context& self, T& place, Value&& value) {
 template <class T, class Value>
 void overwrite_object(context& self, T& place, Value&& value) {
   if constexpr (!std::is_same_v<std::remove_cvref_t<Value>, T>) {
-    if constexpr (std::derived_from<Value, T>) {
-      overwrite_object(self, place, static_cast<T&&>(value));
+    if constexpr (std::derived_from<Value, T> && !std::is_const_v<Value>) {
+      detail::overwrite_object(self, place, static_cast<T&&>(value));
     } else {
-      overwrite_converting(self, place, std::forward<Value>(value));
+      detail::overwrite_converting(self, place, std::forward<Value>(value));
     }
   } else if (__builtin_addressof(value) == __builtin_addressof(place)) {
     return;
   } else if constexpr (std::is_same_v<Value, T>) {
-    auto& keeper = log_replacement<T>(self, place);
+    auto& keeper = detail::log_replacement<T>(self, place);
     if constexpr (has_own_allocator<T> && !assignable<T>) {
-      keeper.assign(converted_for(place, std::forward<Value>(value)));
+      keeper.assign(detail::converted_for(place, std::forward<Value>(value)));
     } else {
       keeper.assign(std::forward<Value>(value));
     }
     keeper.took_from(value);
-  } else if constexpr (has_own_allocator<T> && assignable<T> && std::is_copy_assignable_v<T>) {
-    log_replacement<T>(self, place).assign(value);  // only a copy knows whose allocator stays
+  } else if constexpr (assigns_copies<T>) {
+    detail::log_replacement<T>(self, place)
+        .assign(value);  // only a copy knows whose allocator stays
   } else {
-    overwrite_converting(self, place, std::forward<Value>(value));
+    detail::overwrite_converting(self, place, std::forward<Value>(value));
   }
 }
+
+#pragma GCC diagnostic pop
 
 }  // namespace txsync::detail

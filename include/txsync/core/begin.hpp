@@ -23,6 +23,7 @@ namespace txsync::detail {
   }
   section.owner->speculating = &own;
   section.owner->mode = &mode;
+  section.owner->uncaught_before = std::uncaught_exceptions();
   return true;
 }
 
@@ -66,6 +67,7 @@ void sit_down_by_queue(frame& section, const protocol& mode, const TakeSeat& tak
     visit(lock, own, 0);
     self.speculating = &own;
     self.mode = &mode;
+    self.uncaught_before = std::uncaught_exceptions();
   };
   guarded(sit_down, [&] { return free_word(lock), false; });
   free_word(lock);

@@ -69,6 +69,7 @@ struct context {
   bool recounting = false;  // the next lock call only makes up for an unlock that only counted
   unlocked last_unlock = unlocked::nothing;
   body_holds taken;
+  int uncaught_before = 0;  // exceptions that were in flight when the attempt began to speculate
   bool io_is_untrapped = false;
   int late_failure = 0;  // the errno that the outermost call is to throw in a late_error
   habits seen;
@@ -213,7 +214,7 @@ inline void flush_since(context& self, action* mark) noexcept {
 
 /// For open sections that are pinned.
 inline void make_irrevocable(context& self) noexcept {
-  self.taken.became_irrevocable();
+  self.taken.clear();
   self.undo.unseal();
   if (self.pending.target) return;  // called from a destructor, too late to stop the restart
   for (frame* each = self.top; each && !each->irrevocable; each = each->parent) {
@@ -225,7 +226,7 @@ inline void make_irrevocable(context& self) noexcept {
 /// Before a store or a nested section. Under a lock that a body has taken, either may change that
 /// lock's data, which a rollback must not write to after the release.
 inline void heed_body_holds(context& self) noexcept {
-  if (self.taken.any_revocable()) make_irrevocable(self);
+  if (self.taken.any()) make_irrevocable(self);
 }
 
 template <class Entry>

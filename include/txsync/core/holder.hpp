@@ -22,7 +22,9 @@ inline bool is_covered(const context& self, const lock_word& lock) noexcept {
 /// restarts them only if it must, and never while the stack unwinds: then it may return false.
 inline bool pin_for_old_code(context& self) {
   refuse_while_validating(self);
-  const auto unwinding = [] { return std::uncaught_exceptions() > 0; };
+  const auto unwinding = [&] {
+    return std::uncaught_exceptions() > (self.speculating ? self.uncaught_before : 0);
+  };
   if (self.pending.target && !unwinding()) leave_body(self);
   if (self.extras.has_let_go) return false;
   if (self.speculating && (self.pending.target || !insist_on_upgrade(self))) {
@@ -87,7 +89,7 @@ inline bool only_counts(context& self, const lock_word& lock) noexcept {
   }
   if (!self.top || own_allocation::under_way()) return false;
   self.last_unlock = self.taken.remove(&lock) ? unlocked::own_hold : unlocked::outer_hold;
-  if (!self.taken.any_revocable()) self.undo.unseal();
+  if (!self.taken.any()) self.undo.unseal();
   return false;
 }
 

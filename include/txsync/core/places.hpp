@@ -71,10 +71,12 @@ template <class T>
 /// A copy to change and store back, so it has the place's allocator.
 template <class T>
 T working_copy_of(const T& place) {
-  if constexpr (has_own_allocator<T>) {
-    return converted_for(place, place);
+  if constexpr (assigns_copies<T> && requires { T(place.get_allocator()); }) {
+    T copy(place.get_allocator());
+    copy = place;
+    return copy;
   } else {
-    return copy_of(place);
+    return detail::copy_of(place);
   }
 }
 
@@ -90,14 +92,14 @@ template <class T>
 template <class T, class Value>
 [[gnu::always_inline]] inline void overwrite(context& self, T& place, Value&& value) {
   if constexpr (!std::is_trivially_copyable_v<T>) {
-    overwrite_object(self, place, std::forward<Value>(value));
+    detail::overwrite_object(self, place, std::forward<Value>(value));
   } else if constexpr (std::is_class_v<T> && std::is_assignable_v<T&, Value> &&
                        !std::is_same_v<std::remove_cvref_t<Value>, T>) {
-    T assigned = copy_of(place);
+    T assigned = detail::copy_of(place);
     assigned = std::forward<Value>(value);
-    overwrite_bytes(self, place, assigned);
+    detail::overwrite_bytes(self, place, assigned);
   } else {
-    overwrite_bytes(self, place, static_cast<T>(std::forward<Value>(value)));
+    detail::overwrite_bytes(self, place, static_cast<T>(std::forward<Value>(value)));
   }
 }
 
@@ -107,7 +109,7 @@ template <class T, class Change>
 [[gnu::always_inline]] inline std::decay_t<std::invoke_result_t<Change&, T&>> change_and_overwrite(
     context& self, T& place, T& copy, Change& change) {
   std::decay_t<std::invoke_result_t<Change&, T&>> result = change(copy);
-  overwrite(self, place, std::move(copy));
+  detail::overwrite(self, place, std::move(copy));
   return result;
 }
 
@@ -116,7 +118,7 @@ requires std::is_void_v<std::invoke_result_t<Change&, T&>>
 [[gnu::always_inline]] inline void change_and_overwrite(context& self, T& place, T& copy,
                                                         Change& change) {
   change(copy);
-  overwrite(self, place, std::move(copy));
+  detail::overwrite(self, place, std::move(copy));
 }
 
 #pragma GCC diagnostic pop

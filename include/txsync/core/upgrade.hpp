@@ -96,6 +96,7 @@ inline void pin(context& self) noexcept {
 /// When this returns, the open sections hold their locks alone and will commit.
 [[gnu::noinline]] inline void become_exclusive(context& self, source_site where) {
   refuse_while_validating(self);
+  if (self.extras.in_place) refuse_under_shared(*self.top);
   // A section that is exclusive already may have borrowed a lock since.
   if (self.top->irrevocable) return roll_back_lenders(self);
   resume_restart(self);

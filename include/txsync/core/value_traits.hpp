@@ -62,6 +62,23 @@ template <class T>
 concept assignable = std::is_move_assignable_v<T> && !has_references<T> &&
                      (!has_own_allocator<T> || has_assignable_elements<T>);
 
+/// Only its own copy assignment knows whose allocator the place ends up with.
+template <class T>
+concept assigns_copies = has_own_allocator<T> && assignable<T> && std::is_copy_assignable_v<T>;
+
+template <class T>
+struct either_reference {
+  operator T&&() const;       // NOLINT(google-explicit-constructor)
+  operator const T&() const;  // NOLINT(google-explicit-constructor)
+};
+
+/// It has no move assignment, or else the argument here would be ambiguous.
+template <class T>
+concept assigns_only_copies = std::is_copy_constructible_v<T> && std::is_copy_assignable_v<T> &&
+    std::is_assignable_v<T&, either_reference<T>>;
+
+// NOLINTBEGIN(bugprone-branch-clone): each test may be made only if the one before has failed
+
 /// Copying one is known to compile.
 template <class T, int Depth = 3>
 constexpr bool is_surely_copyable() noexcept {
@@ -135,5 +152,7 @@ constexpr bool takes_a_copy() noexcept {
     return std::is_invocable_v<function&, T&&>;
   }
 }
+
+// NOLINTEND(bugprone-branch-clone)
 
 }  // namespace txsync::detail
