@@ -10,7 +10,8 @@ namespace {
 
 constexpr const char* ratios_usage = R"(Usage:
   bench/run [--filter=TEXT] [WORK] [TIMING]
-      txsync against std::mutex and the best peer, a row for each common workload
+      txsync against std::mutex and the best peer, a row for each common workload;
+      chains has one only if TEXT matches it
   bench/run --floors [--filter=TEXT] [--save=FILE] [TIMING]
       every speed target, with its floor, goal, measured ratio and verdict
   bench/run --latency [--filter=TEXT] [--save=FILE] [TIMING]

@@ -11,6 +11,8 @@ namespace {
 
 constexpr std::array summarized{"cx_lock", "tml_lock", "htm_lock", "cx_lock:lock_guard"};
 constexpr const char* baseline = "std::mutex";
+/// Measured only if a filter matches it, to keep the short table short.
+constexpr const char* only_on_request = "chains";
 
 /// The subjects shown, then the baseline, then the other peers.
 std::vector<run_spec> contenders_on(const std::string& workload, const settings& how) {
@@ -47,7 +49,9 @@ std::vector<std::string> measure_row(const std::vector<run_spec>& contenders,
 void report_summary(const settings& how, const method& timing, const std::string& filter) {
   std::vector<std::string> chosen;
   for (const workload_info& workload : workloads()) {
-    if (workload.common && workload.name.find(filter) != std::string::npos) {
+    const bool wanted = filter.empty() ? workload.name != only_on_request
+                                       : workload.name.find(filter) != std::string::npos;
+    if (workload.common && wanted) {
       chosen.push_back(workload.name);
     }
   }

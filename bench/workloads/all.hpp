@@ -2,6 +2,7 @@
 
 #include "workloads/apart.hpp"
 #include "workloads/busy.hpp"
+#include "workloads/chained_set.hpp"
 #include "workloads/counter.hpp"
 #include "workloads/hash_set.hpp"
 #include "workloads/iotest.hpp"
@@ -34,8 +35,8 @@ struct workload_list {};
 ///
 /// A body may run more than once, so `step` draws random numbers before it and counts after it.
 /// Shared fields are whole words, so that word-based peers can run the same code.
-using common_workloads =
-    workload_list<set_workload<sorted_list>, set_workload<red_black_tree>, counter, apart, busy>;
+using common_workloads = workload_list<set_workload<sorted_list>, set_workload<red_black_tree>,
+                                       set_workload<chained_set>, counter, apart, busy>;
 
 /// The workloads that try a lock's choice of backend. They run only where they are registered.
 using changing_workloads =
