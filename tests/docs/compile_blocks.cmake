@@ -2,13 +2,17 @@
 # A block with no #include continues the one before it.
 # A block that includes <txsync/sim.hpp> is built with the checker, which needs `boost_library`.
 # One that includes <txsync/fiber.hpp> needs `fiber_library` too.
+# If `page` is a .cpp file, all of it is one block, and its `// flags:` comment counts.
+# `extra_flags`, which is optional, comes before all other flags.
+# For a script that includes this one: the digest of each block is added to `digests`, and a block
+# is not built if its digest is there already, or if `only_digests` is set.
 cmake_minimum_required(VERSION 3.22)
 
 file(REMOVE_RECURSE "${work_dir}")
 list(TRANSFORM dl_libraries PREPEND -l)
 list(TRANSFORM boost_include_dirs PREPEND -I)
 cmake_path(GET boost_library PARENT_PATH boost_folder)
-set(compile "${compiler}" -std=c++20 -pthread "-I${include_dir}")
+set(compile "${compiler}" ${extra_flags} -std=c++20 -pthread "-I${include_dir}")
 
 # Moves the text before the first `marker` from `rest` into `result`, drops the marker, and keeps
 # `line` at the line where `rest` starts.
@@ -37,6 +41,16 @@ endfunction()
 
 file(READ "${page}" rest)
 set(line 1)
+if(page MATCHES "\\.cpp$")
+  cmake_path(GET page PARENT_PATH page_folder)
+  list(APPEND compile -iquote "${page_folder}")
+  if(rest MATCHES "(^|\n)// flags:([^\n]*)")
+    separate_arguments(own_flags UNIX_COMMAND "${CMAKE_MATCH_2}")
+    list(APPEND compile ${own_flags})
+  endif()
+  set(rest "```cpp\n${rest}```")
+  set(line 0)
+endif()
 set(has_program FALSE)
 while(rest MATCHES "```cpp\n")
   take_until("```cpp\n" prose)
@@ -51,6 +65,22 @@ while(rest MATCHES "```cpp\n")
     take_until("```" more)
     string(APPEND code "${more}")
   endwhile()
+
+  if(code MATCHES "int main\\(")
+    set(has_program TRUE)
+  endif()
+  if(DEFINED digests)
+    string(REGEX REPLACE "#line [0-9]+\n" "" text "${code}")
+    string(SHA256 digest "${text}")
+    if(digest IN_LIST digests)
+      continue()
+    endif()
+    list(APPEND digests ${digest})
+    if(only_digests)
+      continue()
+    endif()
+    message(STATUS "Building ${page}:${first_line}")
+  endif()
 
   set(flags "")
   set(libraries ${dl_libraries})
@@ -73,7 +103,6 @@ while(rest MATCHES "```cpp\n")
   set(block "${work_dir}/line_${first_line}")
   file(WRITE "${block}.cpp" "#line ${first_line} \"${page}\"\n${code}")
   if(code MATCHES "int main\\(")
-    set(has_program TRUE)
     require(compile ${compile} ${flags} "${block}.cpp" -o "${block}" ${libraries})
     require(run "${block}")
   else()
