@@ -3,6 +3,7 @@
 #pragma once
 
 #include <txsync/cx_lock.hpp>
+#include <txsync/detail/platform/annotations.hpp>
 
 namespace txsync {
 

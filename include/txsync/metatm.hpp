@@ -37,7 +37,7 @@ inline const status& landed(landing how) { return detail::land_unscoped(how != l
 /// once at most.
 template <class Backend>
 void cx_exclusive(basic_cx_lock<Backend>& lock, source_site where = source_site::current()) {
-  detail::begin_unscoped(detail::word_of(lock), detail::engine_of<Backend>::policy,
+  detail::begin_unscoped(detail::word_of(lock), detail::rules_of<detail::engine_of<Backend>, true>,
                          detail::begin_exclusive, 0, where);
 }
 
@@ -49,7 +49,7 @@ void cx_end(basic_cx_lock<Backend>& lock, source_site where = source_site::curre
       "thread and body";
   detail::context& self = detail::this_context();
   const detail::lock_word& word = detail::word_of(lock);
-  if (!self.is_in(word) && !detail::owned_by(word, self.tag) && !detail::shared_seat(self, word)) {
+  if (!self.is_in(word) && !detail::owned_by(word, self.tag) && !detail::shared_slot(word)) {
     detail::misuse(unpaired);
   }
   detail::end_unscoped(unpaired, where);
@@ -77,9 +77,9 @@ inline void xvalidate(source_site where = source_site::current()) {
   if (!in_section()) detail::misuse("txsync: xvalidate() outside a transaction");
   detail::context& self = detail::this_context();
   detail::resume_restart(self);
-  if (self.speculating) detail::heed_summons(self, where);
-  self.gate |= detail::gate::chores;
-  self.extras.ignores_summons = true;
+  if (self.speculating) detail::heed_abort_request(self, where);
+  self.needs_slow_commit();
+  self.attempt.defers_abort_requests = true;
 }
 
 /// Suspends the transaction, if there is one. New ones are independent of it, and may use its lock

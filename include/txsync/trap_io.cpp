@@ -17,8 +17,8 @@
 #include <iostream>
 #include <string>
 
-#include <txsync/core/raw_io.hpp>
-#include <txsync/profile/hooks.hpp>
+#include <txsync/detail/observers.hpp>
+#include <txsync/xcall/trapped.hpp>
 
 #ifndef __GLIBC__
 #error "txsync::trap_io needs glibc. Call become_exclusive() before I/O instead"

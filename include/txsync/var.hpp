@@ -4,17 +4,14 @@
 #include <type_traits>
 #include <utility>
 
-#include <txsync/checked/checks.hpp>
+#include <txsync/detail/handles.hpp>
 
 namespace txsync {
-namespace detail {
-struct var_opener;
-}
 
 /// A `T` that only a handle opens, so that a forgotten load or store is a compile error.
 template <class T>
 requires std::is_object_v<T>
-class TXSYNC_DETAIL_BUILD_TAG var {
+class var {
  public:
   using value_type = T;
 
@@ -46,11 +43,11 @@ class TXSYNC_DETAIL_BUILD_TAG var {
 
   /// Plain access, for a holder of the lock. Only a checked build verifies that.
   [[nodiscard]] constexpr T& unguarded(TXSYNC_DETAIL_CALLER) noexcept {
-    if (!std::is_constant_evaluated()) TXSYNC_DETAIL_CHECK(open_unguarded(this, caller));
+    if (!std::is_constant_evaluated()) detail::hooks::var_unguarded(this, caller);
     return value_;
   }
   [[nodiscard]] constexpr const T& unguarded(TXSYNC_DETAIL_CALLER) const noexcept {
-    if (!std::is_constant_evaluated()) TXSYNC_DETAIL_CHECK(open_unguarded(this, caller));
+    if (!std::is_constant_evaluated()) detail::hooks::var_unguarded(this, caller);
     return value_;
   }
 
@@ -59,45 +56,21 @@ class TXSYNC_DETAIL_BUILD_TAG var {
   [[nodiscard]] constexpr const T& unshared() const noexcept { return forget_guard(), value_; }
 
  private:
-  friend detail::var_opener;
+  friend detail::place_traits<var>;
+  TXSYNC_DETAIL_NO_CALLER
 
   constexpr void forget_guard() const noexcept {
-    if (std::is_constant_evaluated()) return;
-    TXSYNC_DETAIL_CHECK(forget_guard(this));
-    TXSYNC_DETAIL_CHECK(known_accesses().forget(this));
+    if (!std::is_constant_evaluated()) detail::hooks::var_unshared(this);
   }
 
   T value_;
 };
 
-namespace detail {
-
-#if TXSYNC_DETAIL_CHECKS
 template <class T>
-inline constexpr bool checked::is_var<var<T>> = true;
-#endif
-
-struct var_opener {
-  template <class T>
-  static constexpr T& open(T& place) noexcept {
-    return place;
-  }
-  template <class T>
-  static constexpr T& open(var<T>& place) noexcept {
-    return place.value_;
-  }
-  template <class T>
-  static constexpr const T& open(const var<T>& place) noexcept {
-    return place.value_;
-  }
+struct detail::place_traits<var<T>> {
+  static constexpr bool is_wrapper = true;
+  static constexpr T& open(var<T>& place) noexcept { return place.value_; }
+  static constexpr const T& open(const var<T>& place) noexcept { return place.value_; }
 };
 
-/// The type that a place holds: `T` for a `var<T>`, and otherwise its own. It keeps `const`.
-template <class Place>
-using held_by = std::remove_reference_t<decltype(var_opener::open(std::declval<Place&>()))>;
-
-template <class Place>
-using value_of = std::remove_cv_t<held_by<Place>>;
-
-}  // namespace detail
 }  // namespace txsync

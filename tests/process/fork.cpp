@@ -166,7 +166,7 @@ void check_list_mutexes(const backend& code) {
       &detail::platform::process_state<detail::blocked_sections>().mutex,
       &detail::platform::process_state<detail::firm_waits>().mutex,
       &detail::platform::process_state<detail::input_waits>().mutex};
-  for (auto& each : detail::platform::process_state<detail::lobby_table>().lobbies) {
+  for (auto& each : detail::platform::process_state<detail::bucket_table>().buckets) {
     mutexes.push_back(&each.queue_mutex);
   }
   for (auto& set : detail::platform::process_state<detail::tuning_table>().records) {

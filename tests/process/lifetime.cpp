@@ -1,7 +1,7 @@
 // Sections before main, after it, and while a thread exits.
 #include <pthread.h>
 
-#include <txsync/core/seat.hpp>
+#include <txsync/detail/lock/reader_slots.hpp>
 
 #include "process/harness.hpp"
 
@@ -64,8 +64,8 @@ class exit_call {
 
 // Seats are numbered as they are made, and one that was given back is used again.
 std::uint64_t seats_made() {
-  txsync::detail::seating& seats = txsync::detail::seats();
-  std::array<txsync::detail::seat*, 8> borrowed{};
+  txsync::detail::slot_registry& seats = txsync::detail::reader_slots();
+  std::array<txsync::detail::reader_slot*, 8> borrowed{};
   std::uint64_t highest = 0;
   for (auto*& each : borrowed) highest = std::max(highest, (each = &seats.borrow())->number);
   for (auto* each : borrowed) seats.give_back(*each);

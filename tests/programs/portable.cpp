@@ -104,12 +104,12 @@ void check_jumps() {
 
 constinit txsync::htm_lock exit_lock;
 int sections_run = 0;
-std::set<const void*> seats_used;
+std::set<const void*> slots_used;
 
 void count_section() {
   exit_lock.atomically([](auto& tx) { tx.store(sections_run, tx.load(sections_run) + 1); });
   const std::shared_lock alone(exit_lock);  // the threads run one at a time
-  seats_used.insert(txsync::detail::this_context().first_seat);
+  slots_used.insert(txsync::detail::this_user().first_slot);
 }
 
 struct counts_at_exit {
@@ -119,7 +119,7 @@ struct counts_at_exit {
 void check_thread_exit() {
   constexpr int threads = 40;
   for (int i = 0; i < threads; ++i) std::thread(count_section).join();
-  expect(seats_used.size() <= 2, "a thread gives its seat back");
+  expect(slots_used.size() <= 2, "a thread gives its seat back");
 
   for (int i = 0; i < threads; ++i) {
     std::thread([] {
@@ -130,7 +130,7 @@ void check_thread_exit() {
   }
   expect(sections_run == 4 * threads, "sections work in later thread_local destructors");
 #ifndef _WIN32  // see docs/platforms.md
-  expect(seats_used.size() <= 2, "and their seats are given back too");
+  expect(slots_used.size() <= 2, "and their seats are given back too");
 #endif
 }
 

@@ -37,7 +37,7 @@ class forcing_tuner : public txsync::detail::tuner_policy {
   static void after_wait(context& self, const tuned_lock& target,
                          txsync::detail::nanos start) noexcept {
     if (measures()) return measuring_tuner::after_wait(self, target, start);
-    if (self.owns_lock && draw(self) % odds == 0) {
+    if (self.owns_lock() && draw(self) % odds == 0) {
       txsync::detail::set_mode(target.lock, any_mode(self, target), false);
     }
   }
@@ -111,7 +111,7 @@ inline void feign_wait(txsync::cx_lock& lock, txsync::detail::nanos length) {
   lock.exclusively([&](auto&) {
     detail::measuring_tuner::after_wait(
         detail::this_context(),
-        {word_of(lock), detail::engine_of<txsync::backend::adaptive<>>::policy, 0b111},
+        {word_of(lock), detail::engine_of<txsync::backend::adaptive<>>::holding, 0b111},
         detail::platform::now() - length);
   });
 }

@@ -1,6 +1,6 @@
 // Makes each call of calls.cpp outside a section, and inside sections that are forced to restart.
-#include <txsync/core/raw_io.hpp>
 #include <txsync/txsync.hpp>
+#include <txsync/xcall/trapped.hpp>
 
 #include <fcntl.h>
 #include <stdio_ext.h>
@@ -199,7 +199,7 @@ void check_what_passes() {
   check_untrapped(
       "the library's own I/O",
       [](handle&) {
-        const txsync::detail::untrapped_io own(txsync::detail::this_context());
+        const txsync::detail::untrapped_io own;
         std::puts("a");
       },
       "a\n");

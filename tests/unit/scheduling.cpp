@@ -1,6 +1,6 @@
 // The scheduling policy, and the list that finds one sleeper among many.
-#include <txsync/core/keyed_list.hpp>
-#include <txsync/core/scheduling.hpp>
+#include <txsync/detail/adapt/scheduling.hpp>
+#include <txsync/detail/park/keyed_list.hpp>
 
 #include <list>
 #include <map>
@@ -15,20 +15,18 @@ namespace detail = txsync::detail;
 namespace scheduling = detail::scheduling;
 
 TEST_CASE("a chronic restarter is penalized, unless it is large or holds something") {
-  detail::context small;
-  detail::context large;
-  small.lately.note_loss(4);
-  CHECK(scheduling::standing_of(&small) == scheduling::ordinary);
-  small.lately.note_loss(4);
-  CHECK(scheduling::standing_of(&small) == scheduling::penalized);
-  small.shared_locks = 1;
-  CHECK(scheduling::standing_of(&small) == scheduling::boosted);
-  small.shared_locks = 0;
-  small.lately.note_commit(4);
-  CHECK(scheduling::standing_of(&small) == scheduling::ordinary);
+  detail::conflict_stats small;
+  detail::conflict_stats large;
+  small.note_loss(4);
+  CHECK(scheduling::standing_of(false, small) == scheduling::ordinary);
+  small.note_loss(4);
+  CHECK(scheduling::standing_of(false, small) == scheduling::penalized);
+  CHECK(scheduling::standing_of(true, small) == scheduling::boosted);
+  small.note_commit(4);
+  CHECK(scheduling::standing_of(false, small) == scheduling::ordinary);
 
-  for (int loss = 0; loss < 5; ++loss) large.lately.note_loss(200);
-  CHECK(scheduling::standing_of(&large) == scheduling::ordinary);
+  for (int loss = 0; loss < 5; ++loss) large.note_loss(200);
+  CHECK(scheduling::standing_of(false, large) == scheduling::ordinary);
 }
 
 TEST_CASE("the best standing has most turns, and none starves") {

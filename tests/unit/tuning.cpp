@@ -1,5 +1,5 @@
 // The decisions of an adaptive lock, on made-up activity and a made-up clock.
-#include <txsync/backend/tuning.hpp>
+#include <txsync/detail/adapt/tuning.hpp>
 
 #include <array>
 #include <cstdint>

@@ -20,7 +20,7 @@ class lock_of final : public any_lock {
     const body& section;
     void operator()(typename Lock::transaction& tx) const {
       txsync::detail::frame& open = txsync::detail::section_of(tx);
-      handle erased(txsync::detail::handle_key{}, *open.owner, open);
+      handle erased(txsync::detail::handle_key{}, open);
       section(erased);
     }
   };

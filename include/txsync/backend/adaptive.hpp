@@ -1,7 +1,7 @@
 // Moves each lock among the three other backends, and adds no protocol of its own. The mode is in
-// the lock's word (mode.hpp), and tuner.hpp says when it changes. TxLinux's cxspinlock picks
-// between locking and transactions at run time, and the TML paper names such selection as future
-// work.
+// the lock's word (adapt/mode.hpp), and adapt/tuner.hpp says when it changes. TxLinux's cxspinlock
+// picks between locking and transactions at run time, and the TML paper names such selection as
+// future work.
 //
 // A lock starts as a mutex, and until sections have to wait for it, it measures nothing.
 // Progress: that of the current mode. A switch waits in the lock's queue and evicts nobody.
@@ -9,7 +9,7 @@
 
 #include <txsync/backend/htm.hpp>
 #include <txsync/backend/tml.hpp>
-#include <txsync/backend/tuner.hpp>
+#include <txsync/detail/adapt/tuner.hpp>
 
 namespace txsync {
 namespace backend {
@@ -27,78 +27,81 @@ class adaptive_engine {
   using tuner = typename policies::template pick<policy_kind::tuner, measuring_tuner>;
 
  public:
-  static constexpr rules policy = [] {
-    rules made = rules_from<policies>(nullptr);
-    made.protocols[static_cast<unsigned>(lock_mode::tml)] = &tml_protocol;
-    made.protocols[static_cast<unsigned>(lock_mode::htm)] = &machine::mode;
-    return made;
-  }();
+  static constexpr lock_policy holding =
+      lock_policy_from<policies>(1U << static_cast<unsigned>(lock_mode::htm));
+  static constexpr protocol_set protocols() noexcept {
+    return {{nullptr, &tml_protocol, &machine::mode}};  // in the order of lock_mode
+  }
 
   /// Its one check serves all modes: an owner skips it, a tml reader passes it, and an htm section
   /// always fails it, into the barrier out of line.
-  using barrier_type = tml_barrier;
+  using barrier_type = barrier<checking::abort_requests>;
 
   static lock_mode mode(const lock_word& lock) noexcept { return mode_in(lock.word.load(relaxed)); }
 
-  [[gnu::always_inline]] static void begin(frame& section, source_site where) {
+  [[gnu::always_inline]] static void begin(frame& section) {
     const std::uint64_t seen = section.lock->word.load(relaxed);
-    // A nested section is not counted: it would be only in the modes that leave the word free.
-    const bool counted = section.owner->gate == 0 && needs_no_look(*section.lock, seen);
-    if (counted && (mode_in(seen) == lock_mode::mutex
-                        ? try_begin_as_owner(section, seen)
-                        : mode_in(seen) == lock_mode::tml && try_begin_tml(section, seen)))
-        [[likely]] {
-      return;
+    if (!tuner::ignores_calm_locks || (seen & (word::mode | word::measured)) != 0 ||
+        !try_begin_as_owner(section, seen)) [[unlikely]] {
+      begin_contended(section);
     }
-    begin_contended(section, seen, counted, where);
   }
 
  private:
-  [[gnu::always_inline]] static bool needs_no_look(const lock_word& lock,
-                                                   std::uint64_t seen) noexcept {
+  static tuned_lock describe(lock_word& lock) noexcept {
+    // A tml writer restarts its rivals whatever their priority.
+    return {lock, holding, respects_priority<typename policies::contention_type> ? 0b101U : 0b111U};
+  }
+
+  [[gnu::noinline]] static void begin_contended(frame& section) {
+    const std::uint64_t seen = section.lock->word.load(relaxed);
     if constexpr (tuner::ignores_calm_locks) {
-      if ((seen & (word::mode | word::measured)) == 0) [[likely]] {
-        return true;
+      // A nested section is not counted: it would be only in the modes that leave the word free.
+      if (this_user().slow_flags == 0 && tuner::try_count(*section.lock, seen)) [[likely]] {
+        return begin_in_mode(section, seen);
       }
-      return tuner::try_count(lock, seen);
-    } else {
-      return false;
+    }
+    begin_with_tuner(section, seen);
+  }
+
+  [[gnu::always_inline]] static void begin_in_mode(frame& section, std::uint64_t seen) {
+    if (mode_in(seen) == lock_mode::mutex) {
+      if (word::held(seen) || !try_begin_as_owner(section, seen)) wait_for_mutex(section);
+      return;
+    }
+    const advice given =
+        own_predictor().consult(section.where, nullptr);  // the tuner sees to the rest
+    if (given != advice::speculate ||
+        !(mode_in(seen) == lock_mode::tml ? try_begin_tml(section, seen)
+                                          : machine::try_begin(section, seen))) [[unlikely]] {
+      begin_slowly(section, given);
     }
   }
 
-  static tuned_lock describe(lock_word& lock) noexcept {
-    // A tml writer restarts its rivals whatever their priority.
-    return {lock, policy, respects_priority<typename policies::contention_type> ? 0b101U : 0b111U};
-  }
-
-  [[gnu::noinline]] static void begin_contended(frame& section, std::uint64_t seen, bool counted,
-                                                source_site where) {
-    context& self = *section.owner;
+  [[gnu::noinline]] static void begin_with_tuner(frame& section, std::uint64_t seen) {
+    platform::enrol_states<platform::states<tuning_table>, platform::states<thread_meters>>();
+    context& self = adopt(section);
     lock_word& lock = *section.lock;
     // A switch waits for the lock, which a thread must not that holds it, or is in any section,
     // even a suspended one.
-    if ((self.gate != 0 || word::held(seen)) &&
-        (self.top || self.suspender || footing_in(self, lock) != footing::own)) [[unlikely]] {
-      return detail::begin(section, where);
+    if (self.top || self.suspender || entry_mode_in(self, lock) != entry_mode::own) {
+      const bool speculates = !self.top && mode_in(seen) != lock_mode::mutex;
+      return begin_slowly(section, speculates ? own_predictor().consult(section.where, nullptr)
+                                              : advice::speculate);
     }
-    if (!counted && tuner::before_section(self, describe(lock), seen))
-      seen = lock.word.load(relaxed);
-    if (mode_in(seen) == lock_mode::mutex) {
-      if (!try_begin_as_owner(section, seen)) wait_for_mutex(section, where);
-    } else if (!(mode_in(seen) == lock_mode::tml ? try_begin_tml(section, seen)
-                                                 : machine::try_begin(section, seen))) {
-      detail::begin(section, where);
-    }
+    if (tuner::before_section(self, describe(lock), seen)) seen = lock.word.load(relaxed);
+    begin_in_mode(section, seen);
   }
 
-  [[gnu::noinline]] static void wait_for_mutex(frame& section, source_site where) {
-    context& self = *section.owner;
-    if (self.gate != 0 && !word::held(section.lock->word.load(relaxed))) {
-      return detail::begin(section, where);
+  [[gnu::noinline]] static void wait_for_mutex(frame& section) {
+    // The mode may change during the wait, so a site that must take the lock is looked up now.
+    const advice given = own_predictor().consult(section.where, nullptr);
+    if (this_user().slow_flags != 0 && !is_held(*section.lock)) {
+      return begin_slowly(section, given);
     }
     const nanos start = platform::now();
-    detail::begin(section, where);
-    tuner::after_wait(self, describe(*section.lock), start);
+    begin_slowly(section, given);
+    tuner::after_wait(*section.owner, describe(*section.lock), start);
   }
 };
 

@@ -6,8 +6,8 @@
 // restarts, never who may touch what, so a bad one is slow and no more.
 #pragma once
 
-#include <txsync/backend/stripes.hpp>
-#include <txsync/core/upgrade.hpp>
+#include <txsync/backend/losing.hpp>
+#include <txsync/detail/section/upgrade.hpp>
 #include <txsync/policy/contention.hpp>
 
 namespace txsync::detail {
@@ -29,23 +29,23 @@ class conflict {
         to_write_(to_write),
         wins_(wins),
         where_(where) {
-    self.alike.collided(&lock_, stripe, own_.size.load(relaxed));
+    own_predictor().collided(&lock_, stripe, own_table(own_).size.load(relaxed));
   }
 
   /// Returns true when nobody is in the way, and false if the section has become the lock's owner
   /// instead. May restart it. Its time limits run on from one call to the next.
   [[gnu::noinline]] bool outlast(kind blockers) {
-    own_.birth.store(birth_of(*self_.outermost), relaxed);
-    self_.extras.ignores_summons = false;
+    own_table(own_).birth.store(birth_of(*self_.outermost), relaxed);
+    self_.attempt.defers_abort_requests = false;
     for_each_suspended(self_, [&](context& each) {
-      if (find_rival(blockers, [&](seat& rival) { return &rival == each.speculating; })) {
-        roll_back_suspended(each, place_);
+      if (find_rival(blockers, [&](reader_slot& rival) { return &rival == each.speculating; })) {
+        abort_in_place(each, place_);
       }
     });
     for (nanos time = platform::now();; time = platform::spin_until(0)) {
-      events::stalled_until(self_, time);
-      heed_summons(self_, where_);
-      seat* rival = find_rival(blockers, [](seat&) { return true; });
+      hooks::stalled_until(self_, time);
+      heed_abort_request(self_, where_);
+      reader_slot* rival = find_rival(blockers, [](reader_slot&) { return true; });
       if (!rival && (blockers == kind::readers || writer_of(stripe_).load(relaxed) == 0)) {
         return true;
       }
@@ -56,7 +56,8 @@ class conflict {
         upgrade_or_restart(self_, restart_reason::conflict, where_);
         return false;
       }
-      if (seat* winner = find_rival(blockers, [&](seat& each) { return !beats(each, blockers); })) {
+      if (reader_slot* winner =
+              find_rival(blockers, [&](reader_slot& each) { return !beats(each, blockers); })) {
         if (waited >= stall_time) lose_to(*winner);
       } else if (waited >= doom_time) {
         doom_all(blockers);
@@ -74,13 +75,13 @@ class conflict {
   static constexpr unsigned most_sleeps = 8;
 
   template <class Visit>
-  seat* find_rival(kind blockers, const Visit& visit) const noexcept {
+  reader_slot* find_rival(kind blockers, const Visit& visit) const noexcept {
     if (blockers == kind::readers) return find_reader(lock_, own_, stripe_, visit);
     const std::uint16_t name = writer_of(stripe_).load(seq_cst);
     if (name == 0) return nullptr;
-    return seats().find(lane_of_writer(name), [&](seat& each) {
-      return &each != &own_ && writer_name(each) == name &&
-             presence::is_in(each.presence.load(seq_cst), &lock_) && visit(each);
+    return reader_slots().find(shard_of_writer(name), [&](reader_slot& each) {
+      return &each != &own_ && writer_name(each) == name && marks_of(each) &&
+             slot_state::is_in(each.state.load(seq_cst), &lock_) && visit(each);
     });
   }
 
@@ -88,32 +89,29 @@ class conflict {
   /// have the stripe again by the time of a second look.
   [[nodiscard]] bool written_by_stranger() const noexcept {
     const std::uint16_t name = writer_of(stripe_).load(seq_cst);
-    const auto elsewhere = [&](seat& each) {
-      const std::uint64_t seen = each.presence.load(seq_cst);
-      return writer_name(each) == name && seen > presence::flags && !presence::is_in(seen, &lock_);
+    const auto elsewhere = [&](reader_slot& each) {
+      const std::uint64_t seen = each.state.load(seq_cst);
+      return writer_name(each) == name && seen > slot_state::flags &&
+             !slot_state::is_in(seen, &lock_);
     };
-    return name != 0 && seats().find(lane_of_writer(name), elsewhere) &&
+    return name != 0 && reader_slots().find(shard_of_writer(name), elsewhere) &&
            writer_of(stripe_).load(seq_cst) == name;
   }
 
-  [[nodiscard]] const atomic<std::uint8_t>& mark_of(const seat& rival) const noexcept {
-    return rival.table.load(acquire)->marks[stripe_];
-  }
-
-  [[nodiscard]] bool beats(const seat& rival, kind blockers) const noexcept {
+  [[nodiscard]] bool beats(const reader_slot& rival, kind blockers) const noexcept {
     const std::int64_t own_priority = own_.priority.load(relaxed);
     const std::int64_t rival_priority = rival.priority.load(relaxed);
     if (own_priority != rival_priority &&
-        greater(own_priority, rival_priority) == seat::always_wins) {
+        greater(own_priority, rival_priority) == mark_table::always_wins) {
       return own_priority > rival_priority;
     }
-    const nanos own_birth = own_.birth.load(relaxed);
-    const nanos rival_birth = rival.birth.load(relaxed);
+    const nanos own_birth = own_table(own_).birth.load(relaxed);
+    const nanos rival_birth = marks_of(rival)->birth.load(relaxed);
     const bool older =
         own_birth != rival_birth ? own_birth < rival_birth : own_.number < rival.number;
-    const auto describe = [](const seat& side, bool is_older, bool writes) {
-      return contention::contender{side.size.load(relaxed), side.earlier_work.load(relaxed),
-                                   is_older ? 0U : 1U,
+    const auto describe = [](const reader_slot& side, bool is_older, bool writes) {
+      return contention::contender{marks_of(side)->size.load(relaxed),
+                                   marks_of(side)->earlier_work.load(relaxed), is_older ? 0U : 1U,
                                    static_cast<int>(side.priority.load(relaxed)), writes};
     };
     return wins_(describe(own_, older, to_write_),
@@ -122,42 +120,41 @@ class conflict {
 
   /// Judges each rival again, since it may be in another section by now.
   void doom_all(kind blockers) const noexcept {
-    find_rival(blockers, [&](seat& each) {
-      if ((each.presence.load(relaxed) & presence::doomed) != 0) return false;
+    find_rival(blockers, [&](reader_slot& each) {
+      if ((each.state.load(relaxed) & slot_state::doomed) != 0) return false;
       const list_guard guard(each.verdict);
       if (beats(each, blockers)) {
-        each.wanted.store(demand_for(stripe_, to_write_), relaxed);
-        each.wanted_place.store(place_, relaxed);
-        each.summon(&lock_, presence::doomed);
+        marks_of(each)->wanted.store(demand_for(stripe_, to_write_), relaxed);
+        marks_of(each)->wanted_place.store(place_, relaxed);
+        each.request_abort(&lock_, slot_state::doomed);
       }
       return false;
     });
   }
 
-  [[noreturn]] void lose_to(seat& winner) const {
+  [[noreturn]] void lose_to(reader_slot& winner) const {
     restart(self_, {.target = self_.top,
                     .reason = restart_reason::conflict,
                     .where = where_,
                     .place = place_,
-                    .winner = &winner,
-                    .winner_mark = &mark_of(winner)});
+                    .winner = {&winner, stripe_, wait_for_winner}});
   }
 
-  void sleep_on(seat& rival, kind blockers) const {
-    bool out_of_patience = false;
+  void sleep_on(reader_slot& rival, kind blockers) const {
+    bool timed_out = false;
     {
       const revocable_wait wait(self_, lock_);
-      alarm(rival.watchers, &rival, wait.limit()).sleep_unless([&] {
-        return (rival.presence.load(relaxed) & presence::doomed) == 0 ||
-               !find_rival(blockers, [&](seat& each) { return &each == &rival; });
+      waiter(rival.watchers, &rival, wait.limit()).sleep_unless([&] {
+        return (rival.state.load(relaxed) & slot_state::doomed) == 0 ||
+               !find_rival(blockers, [&](reader_slot& each) { return &each == &rival; });
       });
-      out_of_patience = platform::now() >= wait.limit().deadline;
+      timed_out = platform::now() >= wait.limit().deadline;
     }
-    if (out_of_patience) give_way(self_, nullptr, where_);
+    if (timed_out) abort_self(self_, nullptr, where_);
   }
 
   context& self_;
-  seat& own_;
+  reader_slot& own_;
   lock_word& lock_;
   const void* place_;
   std::size_t stripe_;

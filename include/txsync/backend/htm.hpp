@@ -8,7 +8,7 @@
 
 #include <txsync/backend/conflict.hpp>
 #include <txsync/backend/interface.hpp>
-#include <txsync/core/phases.hpp>
+#include <txsync/backend/storing.hpp>
 
 namespace txsync {
 namespace backend {
@@ -45,7 +45,7 @@ namespace detail {
 /// Claims a stripe that somebody else writes. False if the section owns the lock instead.
 [[gnu::noinline]] inline bool contest_stripe(context& self, const void* place, std::size_t stripe,
                                              bool to_write, judge wins, source_site where) {
-  atomic<std::uint8_t>& own_mark = own_marks(*self.speculating)[stripe];
+  atomic<std::uint8_t>& own_mark = own_table(*self.speculating).marks[stripe];
   for (conflict dispute(self, place, stripe, to_write, wins, where);
        dispute.outlast(conflict::kind::writer);) {
     if (to_write ? try_write_stripe(self, own_mark, stripe)
@@ -65,18 +65,18 @@ namespace detail {
 template <class Contention, unsigned Shift, std::size_t Capacity>
 class htm_machine {
   /// Tells rivals what the contention policy needs to know of the attempt that is about to begin.
-  [[gnu::always_inline]] static nanos describe_attempt(seat& own, nanos birth,
+  [[gnu::always_inline]] static nanos describe_attempt(reader_slot& own, nanos birth,
                                                        std::uint64_t earlier_work) noexcept {
     if (birth == forever && !ages_lazily<Contention>) birth = platform::now();
-    own.birth.store(birth, relaxed);
-    own.earlier_work.store(earlier_work, relaxed);
+    own_table(own).birth.store(birth, relaxed);
+    own_table(own).earlier_work.store(earlier_work, relaxed);
     own.set_priority(ignores_priority<Contention> ? 0 : current_priority());
     return birth;
   }
 
   static bool is_full(const context& self) noexcept {
     return Capacity != unlimited_capacity::lines &&
-           self.speculating->size.load(relaxed) >= Capacity;
+           own_table(*self.speculating).size.load(relaxed) >= Capacity;
   }
 
   /// False if the section is exclusive afterwards, as it is if the allocator takes a txsync lock.
@@ -98,7 +98,7 @@ class htm_machine {
   template <class Visit>
   [[gnu::always_inline]] static void for_each_stripe(context& self, access wanted,
                                                      const Visit& visit) {
-    atomic<std::uint8_t>* marks = own_marks(*self.speculating);
+    atomic<std::uint8_t>* marks = own_table(*self.speculating).marks;
     const lock_word* lock = self.outermost->lock;
     const unsigned shift = platform::block_shift(Shift);
     const std::uintptr_t last = (address_of(wanted.place) + wanted.size - 1) >> shift;
@@ -108,9 +108,11 @@ class htm_machine {
     }
   }
 
-  static void prepare(frame& section, seat& own) {
+  static void prepare(frame& section, reader_slot& own) {
+    enrol_stripes<htm_machine>();
     // Sequentially consistent, so that a writer that misses the table has been seen by its reader.
-    if (!own.table.load(relaxed)) own.table.store(platform::make_immortal<mark_table>(), seq_cst);
+    if (!marks_of(own, relaxed))
+      own.attachment.store(platform::make_immortal<mark_table>(), seq_cst);
     history& past = section.past();
     past.birth = describe_attempt(own, past.birth, past.earlier_work);
   }
@@ -120,17 +122,17 @@ class htm_machine {
       if (own_mark.load(relaxed) != mark::none) return true;
       if (!reserve_claim(self, mark::none, where)) return false;
       return try_read_stripe(self, own_mark, stripe) ||
-             (events::contested(self, wanted, false, stripe, Shift, where),
+             (hooks::contested(self, wanted, false, stripe, Shift, where),
               contest_stripe(self, wanted.place, stripe, false, wins, where));
     });
   }
 
   static void before_store(context& self, access wanted, source_site where) {
-    seat& own = *self.speculating;
-    if ((own.presence.load(relaxed) & presence::stored) == 0) {
-      events::asks_to_store(self);
+    reader_slot& own = *self.speculating;
+    if ((own.state.load(relaxed) & slot_state::stored) == 0) {
+      hooks::asks_to_store(self);
       admit_stores(self, where);
-      events::resumes(self);
+      hooks::resumes(self);
     }
     if (wanted.size == 0) return;
     for_each_stripe(self, wanted, [&](std::size_t stripe, atomic<std::uint8_t>& own_mark) {
@@ -144,13 +146,13 @@ class htm_machine {
                                              std::size_t stripe, access wanted, source_site where) {
     if (!reserve_claim(self, own_mark.load(relaxed), where)) return false;
     if (!try_write_stripe(self, own_mark, stripe)) [[unlikely]] {
-      events::contested(self, wanted, true, stripe, Shift, where);
+      hooks::contested(self, wanted, true, stripe, Shift, where);
       if (!contest_stripe(self, wanted.place, stripe, true, wins, where)) return false;
     }
     if (!has_reader(*self.outermost->lock, *self.speculating, stripe)) [[likely]] {
       return true;
     }
-    events::contested(self, wanted, true, stripe, Shift, where);
+    hooks::contested(self, wanted, true, stripe, Shift, where);
     return outlast_readers(self, wanted.place, stripe, wins, where);
   }
 
@@ -169,51 +171,51 @@ class htm_machine {
   }
 
  public:
-  static constexpr protocol mode{.stores_side_by_side = true,
+  static constexpr protocol mode{.checks = checking::claims,
                                  .prepare = prepare,
                                  .before_load = before_load,
                                  .before_store = before_store,
                                  .answer_doom = answer_doom,
                                  .release_claims = release_stripes,
-                                 .release_early = release_early};
+                                 .release_early = release_early,
+                                 .mark_in = mark_in};
 
   [[gnu::always_inline]] static bool try_begin(frame& section, std::uint64_t seen) noexcept {
-    return try_begin_speculating(section, seen, mode, [&](seat& own) {
+    return try_begin_speculating(section, seen, mode, [&](reader_slot& own) {
+      if (!marks_of(own, relaxed)) return false;
       if (const nanos birth = describe_attempt(own, forever, 0); birth != forever) {
         section.past().birth = birth;
       }
-      return own.table.load(relaxed) != nullptr;
+      return true;
     });
   }
 
-  class barrier_type : public barrier {
+  class barrier_type : public barrier<checking::claims> {
+    static_assert(instantiated<enrol_stripes<htm_machine>>);
+
    public:
-    [[gnu::always_inline]] barrier_type(context& self, frame& open) noexcept
-        : barrier(self, open, &mode) {
-      if (self.speculating && self.mode == &mode) {
-        marks_ = own_marks(*self.speculating);
+    [[gnu::always_inline]] explicit barrier_type(frame& open) noexcept : barrier(open, &mode) {
+      if (const context& self = owner(); self.speculating && self.mode == &mode) {
+        marks_ = own_table(*self.speculating).marks;
         lock_ = self.outermost->lock;
       }
     }
 
     [[gnu::always_inline]] void before_loads(source_site where, std::same_as<access> auto... each) {
-      const bool quick = calm(presence::stored);
-      if ((quick && ... && try_load(each))) [[likely]] {
+      if (unchecked() || (calm(slot_state::stored) && ... && try_load(each))) [[likely]] {
         return;
       }
-      if (!unchecked()) (check_load(each, where), ...);
+      (check_load(each, where), ...);
     }
 
     [[gnu::always_inline]] void before_store(source_site where, access wanted) {
       if (unchecked()) return;
-      if (!calm_with(presence::stored) || !is_in_one_block(wanted) ||
-          section().stance != footing::own) {
+      if (!calm_with(slot_state::stored) || !is_in_one_block(wanted)) {
         return check_store(wanted, where);
       }
       const std::size_t stripe = stripe_at(wanted);
-      if (marks_[stripe].load(relaxed) != mark::written &&
-          !write_stripe(owner(), marks_[stripe], stripe, wanted, where)) {
-        stop_checking();
+      if (marks_[stripe].load(relaxed) != mark::written) {
+        resume(!write_stripe(owner(), marks_[stripe], stripe, wanted, where));
       }
     }
 
@@ -249,12 +251,13 @@ template <class... Policies>
 struct htm_engine {
   using machine = htm_machine_for<policy_set<Policies...>>;
   using barrier_type = typename machine::barrier_type;
-  static constexpr rules policy = rules_from<policy_set<Policies...>>(&machine::mode);
+  static constexpr lock_policy holding = lock_policy_from<policy_set<Policies...>>(1);
+  static constexpr protocol_set protocols() noexcept { return {{&machine::mode}}; }
 
   static lock_mode mode(const lock_word& /*lock*/) noexcept { return lock_mode::htm; }
 
-  [[gnu::always_inline]] static void begin(frame& section, source_site where) {
-    begin_speculating<machine::try_begin>(section, where);
+  [[gnu::always_inline]] static void begin(frame& section) {
+    begin_speculating<machine::try_begin>(section);
   }
 };
 

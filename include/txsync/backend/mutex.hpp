@@ -13,33 +13,19 @@ struct mutex {};
 namespace detail {
 
 struct mutex_engine {
-  static constexpr rules policy = rules_from<policy_set<>>(nullptr);
+  static constexpr lock_policy holding = lock_policy_from<policy_set<>>();
+  static constexpr protocol_set protocols() noexcept { return {}; }
+
+  /// It checks only when nested in a section that speculates, or under lock_shared().
+  using barrier_type = barrier<checking::nothing>;
 
   static lock_mode mode(const lock_word& /*lock*/) noexcept { return lock_mode::mutex; }
 
-  [[gnu::always_inline]] static void begin(frame& section, source_site where) {
+  [[gnu::always_inline]] static void begin(frame& section) {
     if (!try_begin_as_owner(section, section.lock->word.load(relaxed))) [[unlikely]] {
-      detail::begin(section, where);
+      begin_slowly(section);
     }
   }
-
-  /// It checks only when nested in a section that speculates, or under lock_shared().
-  class barrier_type : public barrier {
-   public:
-    [[gnu::always_inline]] barrier_type(context& self, frame& open) noexcept
-        : barrier(self, open, nullptr) {}
-
-    [[gnu::always_inline]] void before_loads(source_site where, std::same_as<access> auto... each) {
-      if (!unchecked()) [[unlikely]] {
-        (check_load(each, where), ...);
-      }
-    }
-    [[gnu::always_inline]] void before_store(source_site where, access wanted) {
-      if (!unchecked()) [[unlikely]] {
-        check_store(wanted, where);
-      }
-    }
-  };
 };
 
 template <>

@@ -8,7 +8,8 @@
 // raced with it. A writer must wait for older readers anyway before anything may be deleted, so
 // here it waits before its first store. No load then races with a store, objects of any type can
 // be read in place, and a reader that finishes within the grace period need not restart at all.
-// A reader therefore compares its own seat, where an eviction arrives, and not the lock's word.
+// A reader therefore compares its own reader slot, where an eviction arrives, and not the lock's
+// word.
 //
 // Progress: of two sections that want to store, one restarts, and then takes the lock from the
 // start. An evicted reader does so after `most_losses`.
@@ -27,37 +28,14 @@ namespace detail {
 
 [[gnu::noinline]] inline void become_tml_writer(context& self, access /*wanted*/,
                                                 source_site where) {
-  self.alike.needs_lock(self.outermost->lock);
+  own_predictor().upgraded(self.outermost->lock);
   if (!try_upgrade(self)) restart_as_owner(self, restart_reason::conflict, where);
 }
 
 inline constexpr protocol tml_protocol{.before_store = become_tml_writer};
 
-class tml_barrier : public barrier {
- public:
-  [[gnu::always_inline]] tml_barrier(context& self, frame& open) noexcept
-      : barrier(self, open, &tml_protocol) {}
-
-  [[gnu::always_inline]] void before_loads(source_site where, std::same_as<access> auto... each) {
-    if (!unchecked() && !calm()) [[unlikely]] {
-      (check_load(each, where), ...);
-    }
-  }
-  [[gnu::always_inline]] void before_store(source_site where, access wanted) {
-    if (unchecked()) [[likely]] {
-      return;
-    }
-    // A calm section has no other reason to check than that it is a reader.
-    if (calm() && section().stance == footing::own) {
-      become_tml_writer(owner(), wanted, where);
-      return stop_checking();
-    }
-    check_store(wanted, where);
-  }
-};
-
 [[gnu::always_inline]] inline bool try_begin_tml(frame& section, std::uint64_t seen) noexcept {
-  return try_begin_speculating(section, seen, tml_protocol, [](seat&) { return true; });
+  return try_begin_speculating(section, seen, tml_protocol, [](reader_slot&) { return true; });
 }
 
 template <class... Policies>
@@ -75,13 +53,14 @@ template <class... Policies>
 struct tml_engine {
   static_assert(instantiated<check_tml_policies<Policies...>>);
 
-  static constexpr rules policy = rules_from<policy_set<Policies...>>(&tml_protocol);
-  using barrier_type = tml_barrier;
+  static constexpr lock_policy holding = lock_policy_from<policy_set<Policies...>>();
+  static constexpr protocol_set protocols() noexcept { return {{&tml_protocol}}; }
+  using barrier_type = barrier<checking::abort_requests>;
 
   static lock_mode mode(const lock_word& /*lock*/) noexcept { return lock_mode::tml; }
 
-  [[gnu::always_inline]] static void begin(frame& section, source_site where) {
-    begin_speculating<try_begin_tml>(section, where);
+  [[gnu::always_inline]] static void begin(frame& section) {
+    begin_speculating<try_begin_tml>(section);
   }
 };
 

@@ -10,7 +10,7 @@
 #include <type_traits>
 #include <utility>
 
-#include <txsync/core/savepoint.hpp>
+#include <txsync/detail/section/savepoint.hpp>
 #include <txsync/transaction.hpp>
 
 namespace txsync::detail {

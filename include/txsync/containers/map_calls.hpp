@@ -138,9 +138,11 @@ class map_calls {
     return modify_copy(tx, key, std::forward<Change>(change));
   }
 
-  template <std::invocable<Value&> Change>
-  requires(takes_a_copy<Change, Value>()) TXSYNC_DETAIL_CHANGES_A_COPY
-      bool modify(transaction auto& tx, const Key& key, Change&& change) {
+  template <changes_a_copy<Value> Change>
+  [[deprecated(
+      "txsync: this function takes its argument by value, so modify() changes nothing. Write "
+      "[](auto& value) { value = ...; }")]] bool
+  modify(transaction auto& tx, const Key& key, Change&& change) {
     return modify_copy(tx, key, std::forward<Change>(change));
   }
 

@@ -1,5 +1,5 @@
 // A Boost.Fiber scheduling algorithm under which each fiber is to the library what a thread is
-// otherwise, and which follows the policy of core/scheduling.hpp.
+// otherwise, and which follows the policy of detail/adapt/scheduling.hpp.
 //
 // Invariants:
 // - Whenever a fiber's own code runs, its task is the thread's resident. Boost switches to what
@@ -130,9 +130,8 @@ class scheduler final : public boost::fibers::algo::algorithm, private detail::f
 
   bool yield_to_replacement() noexcept override {
     sleepers_.collect([this](task& woken) { enqueue(woken); });
-    const detail::context* own = detail::current_context();
     for (const standing each : {standing::boosted, standing::ordinary, standing::penalized}) {
-      if (ready_[each] == 0 || !detail::scheduling::is_suitable_replacement(each, own)) continue;
+      if (ready_[each] == 0 || !detail::scheduling::is_suitable_replacement(each)) continue;
       here_.resident->fiber()->yield();
       return true;
     }
@@ -165,7 +164,7 @@ class scheduler final : public boost::fibers::algo::algorithm, private detail::f
   detail::linked_list<task> queues_[detail::scheduling::standings];
   std::size_t ready_[detail::scheduling::standings] = {};  // without the dispatcher
   detail::scheduling::turn_order turns_;
-  detail::fibers::spare_seat spare_;
+  detail::fibers::spare_slot spare_;
   detail::fibers::dormitory sleepers_;
   std::shared_ptr<detail::fibers::pool> pool_;
   detail::fibers::pool::member membership_{sleepers_};

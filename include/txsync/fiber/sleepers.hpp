@@ -13,7 +13,7 @@
 
 #include <algorithm>
 
-#include <txsync/core/keyed_list.hpp>
+#include <txsync/detail/park/keyed_list.hpp>
 #include <txsync/fiber/task.hpp>
 
 namespace txsync::detail::fibers {
@@ -92,7 +92,7 @@ class dormitory {
     bell_.park(timers_.empty() ? deadline : std::min(deadline, timers_.begin()->deadline));
   }
 
-  void rouse() noexcept { bell_.ring(); }
+  void rouse() noexcept { bell_.unpark(); }
 
  private:
   static sleeper_table::bucket& bucket_of(std::uintptr_t key) noexcept {
@@ -116,7 +116,7 @@ class dormitory {
       const list_guard guard(home.mutex_);
       home.inbox_.push_back(woken.who);
       home.has_mail_.store(true, relaxed);
-      idle_thread = home.bell_.mark_rung();
+      idle_thread = home.bell_.mark_notified();
     }
     if (idle_thread) platform::futex_wake(idle_thread);
   }

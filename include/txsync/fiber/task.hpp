@@ -1,19 +1,22 @@
 // What each fiber has of its own, and how it moves in and out of the thread.
 //
 // Invariants:
-// - The thread's context, priority, errno and exception state are those of its resident task. Every
+// - The thread's lock user, context, conflict statistics, priority, errno and exception state are
+// those of its resident task. Every
 //   other task keeps its own here.
 // - A fiber that has started stays on its thread, since compilers keep the addresses of
 //   thread-local variables across calls.
-// - A suspended fiber keeps only the seats that it sits in or has pinned. The rest serve whoever
+// - A suspended fiber keeps only the reader slots that it is in or has pinned. The rest serve
+// whoever
 //   runs, so the number of mark tables follows the open sections and not the fibers.
 #pragma once
 
 #include <boost/fiber/context.hpp>
 #include <boost/fiber/properties.hpp>
 
-#include <txsync/core/scheduling.hpp>
-#include <txsync/platform/runtime_state.hpp>
+#include <txsync/detail/adapt/advisor.hpp>
+#include <txsync/detail/observers.hpp>
+#include <txsync/detail/platform/runtime_state.hpp>
 #include <txsync/policy/priority.hpp>
 
 #ifdef TXSYNC_SIMULATED
@@ -24,38 +27,30 @@ namespace txsync::detail::fibers {
 
 using boost_context = boost::fibers::context;
 
-/// The one empty seat that a thread's fibers pass to each other. It stays listed meanwhile.
-class spare_seat {
+/// The one empty reader slot that a thread's fibers pass to each other. It stays listed meanwhile.
+class spare_slot {
  public:
-  spare_seat() = default;
-  spare_seat(const spare_seat&) = delete;
-  spare_seat& operator=(const spare_seat&) = delete;
-  ~spare_seat() { replace(nullptr); }
+  spare_slot() = default;
+  spare_slot(const spare_slot&) = delete;
+  spare_slot& operator=(const spare_slot&) = delete;
+  ~spare_slot() { replace(nullptr); }
 
-  void take_from(context& root) noexcept {
-    if (root.seat_pins != 0) return;
-    for (seat** link = &root.first_seat; *link;) {
-      if ((*link)->taken()) {
-        link = &(*link)->sibling;
-      } else {
-        replace(std::exchange(*link, (*link)->sibling));
-      }
-    }
+  void take_from(lock_user& user) noexcept {
+    if (user.slot_pins == 0) shed_empty_slots(user, [this](reader_slot& each) { replace(&each); });
   }
 
-  void offer_to(context& root) noexcept {
-    if (root.first_seat || !kept_) return;
-    expect_clean_up(root);
+  void offer_to(lock_user& user) noexcept {
+    if (user.first_slot || !kept_) return;
     kept_->sibling = nullptr;
-    root.first_seat = std::exchange(kept_, nullptr);
+    user.first_slot = std::exchange(kept_, nullptr);
   }
 
  private:
-  void replace(seat* empty) noexcept {
-    if (seat* old = std::exchange(kept_, empty)) seats().give_back(*old);
+  void replace(reader_slot* empty) noexcept {
+    if (reader_slot* old = std::exchange(kept_, empty)) reader_slots().give_back(*old);
   }
 
-  seat* kept_ = nullptr;
+  reader_slot* kept_ = nullptr;
 };
 
 class task;
@@ -69,12 +64,12 @@ struct TXSYNC_DETAIL_VISIBLE residence {
 };
 
 /// Boost.Fiber deletes it with the fiber.
-class task final : public boost::fibers::fiber_properties {
+class task final : public boost::fibers::fiber_properties, private extension {
  public:
   /// The fiber's task, which is made on first use.
   static task& of(boost_context& fiber) {
     if (!fiber.get_properties()) {
-      const own_allocation scope;
+      const library_call scope;
       // The scheduler is between fibers, so an allocator that waits for a lock must not suspend
       // one.
       fiber_host*& host = platform::thread_state<thread_fiber_host>().host;
@@ -98,6 +93,7 @@ class task final : public boost::fibers::fiber_properties {
       (here.resident = here.main)->swap_with_thread();
     }
     clean_up(&own_);
+    shed_empty_slots(user_, [](reader_slot& each) { reader_slots().give_back(each); });
   }
 
   [[nodiscard]] boost_context* fiber() const noexcept { return ctx_; }
@@ -108,15 +104,16 @@ class task final : public boost::fibers::fiber_properties {
   /// As the task left the thread.
   [[nodiscard]] scheduling::standing standing() const noexcept { return standing_; }
 
-  void move_out(spare_seat& spare) noexcept {
+  void move_out(spare_slot& spare) noexcept {
+    standing_ = scheduling::own_standing();
     swap_with_thread();
-    standing_ = scheduling::standing_of(current_);
-    if (current_) spare.take_from(current_->root());
+    spare.take_from(user_);
   }
 
-  void move_in(spare_seat& spare) noexcept {
-    if (current_ && !is_dispatcher()) spare.offer_to(current_->root());
+  void move_in(spare_slot& spare) noexcept {
+    if (user_.tag != 0 && !is_dispatcher()) spare.offer_to(user_);
     swap_with_thread();
+    if (this_user().first_slot) expect_clean_up(this_user());
   }
 
   task* previous = nullptr;  // in one queue at most
@@ -125,21 +122,38 @@ class task final : public boost::fibers::fiber_properties {
   nanos spin_ended = 0;
 
  private:
-  explicit task(boost_context& fiber) noexcept : fiber_properties(&fiber) {
-    own_.tag = new_tag();
-    own_.cleans_up = true;  // by the destructor
+  explicit task(boost_context& fiber) noexcept : fiber_properties(&fiber), extension('f') {
+    enrol_advisor<void>();
+    enrol_holders<void>();
+    user_.tag = own_.tag = new_tag();
+    user_.slow_flags &= ~slow_flag::unnamed;
+    user_.delegate_state = &own_;
+    user_.cleans_up = own_.cleans_up = true;  // by the destructor
+    attach(own_, *this);
+  }
+
+  /// Fibers sleep by the thousand.
+  void before_sleep() noexcept override {
+    own_.undo.shrink();
+    own_.claims.shrink();
+    own_.inner_locks.shrink();
+    own_.loads.shrink();
+    own_.actions.shrink();
   }
 
   // The thread's main fiber starts as the resident, and so goes on with the thread's own context.
   void swap_with_thread() noexcept {
-    std::swap(current_, current_context());
+    own_.uncaught.bind_to_thread();  // a fiber may have been made on another
+    std::swap(user_, this_user());
+    std::swap(stats_, own_stats());
     std::swap(priority_, platform::thread_state<thread_priority>().scoped);
     std::swap(allocating_, platform::thread_state<allocation_depth>());
     runtime_.swap_with_thread();
   }
 
   context own_;
-  context* current_ = &own_;
+  lock_user user_;
+  conflict_stats stats_;
   const int* priority_ = nullptr;
   allocation_depth allocating_;
   runtime_state runtime_;

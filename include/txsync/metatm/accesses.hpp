@@ -16,10 +16,7 @@ inline htm_lock& implicit_lock() noexcept { return platform::process_state<machi
 /// Serves the innermost section, whatever its lock's backend.
 using any_handle = htm_lock::transaction;
 
-inline any_handle innermost_handle() noexcept {
-  context& self = this_context();
-  return {handle_key{}, self, *self.top};
-}
+inline any_handle innermost_handle() noexcept { return {handle_key{}, *current_context()->top}; }
 
 /// Calls `body(tx)` in the thread's transaction, or else in one of its own on the implicit lock.
 template <class Body>
@@ -44,25 +41,22 @@ inline std::uint64_t identity_of(frame& outermost) noexcept {
 inline void push_context() {
   context& self = this_context();
   refuse_while_validating(self);
-  TXSYNC_DETAIL_CHECK(known_accesses().forget_loads());
-  if (self.top) self.gate |= gate::chores;  // so that its end checks for the xpop
-  const own_allocation scope;
-  auto* pushed = new suspension(self);
-  this_context().pushed = pushed;
+  if (self.top) self.needs_slow_commit();  // so that its end checks for the xpop
+  machine_state::of(self).push();
 }
 
 inline void pop_context(source_site where) {
   context& inner = this_context();
-  if (!inner.pushed) misuse("txsync: xpop() without a matching xpush() in this thread and scope");
+  machine_state* pusher = machine_state::pusher_of(inner);
+  if (!pusher) misuse("txsync: xpop() without a matching xpush() in this thread and scope");
   if (inner.top) {
     misuse("txsync: xpop() while a transaction begun since xpush() is open. End that one first");
   }
-  delete_own(inner.pushed);
+  pusher->pop();
   context& self = this_context();
   if (!self.top) return;
-  self.extras.lends = false;
   resume_restart(self);
-  if (self.speculating) heed_summons(self, where);
+  if (self.speculating) heed_abort_request(self, where);
 }
 
 /// Calls `body(tx)` in a transaction of its own on the implicit lock, which beats every other.
@@ -77,8 +71,8 @@ auto outside_transaction(source_site where, const Body& body) {
       no_unwind,
       [&](any_handle& tx) {
         context& self = *section_of(tx).owner;
-        // The next section in this seat sets its own priority.
-        if (self.speculating) self.speculating->set_priority(seat::always_wins);
+        // The next section in this reader slot sets its own priority.
+        if (self.speculating) self.speculating->set_priority(mark_table::always_wins);
         return body(tx);
       },
       where);
@@ -97,14 +91,14 @@ bool test_place(any_handle& tx, const T& place, const T& value, source_site wher
 /// Whether the attempt has work that a retry would lose, and can sleep while others store.
 inline bool can_wait_in_place(const context& self) noexcept {
   return self.speculating && self.claims.size() != 0 && !self.top->parent && !self.suspender &&
-         self.inner_locks.size() == 0 && !self.extras.tracks_loads &&
-         self.extras.wake_at == forever && !self.extras.wake_sources;
+         self.inner_locks.size() == 0 && !self.attempt.tracks_loads &&
+         self.attempt.wake_at == forever && !self.attempt.wake_sources;
 }
 
 /// Waits until `place` holds `value`, and then has it in the read set.
 ///
 /// An attempt keeps its work only while nobody waits for it: whoever does, having lost a conflict
-/// or being unable to evict it, may be the one who would change the place. They ring no bell, so
+/// or being unable to evict it, may be the one who would change the place. They wake nobody, so
 /// the sleeper looks for them now and then.
 template <class T>
 void wait_for_value(any_handle& tx, const T& place, const T& value, source_site where) {
@@ -117,12 +111,12 @@ void wait_for_value(any_handle& tx, const T& place, const T& value, source_site 
     const std::size_t mark = self.claims.size();
     if (tx.view(place, where) == value) return;
     if (!may_stay || !self.speculating) tx.retry(where);
-    seat& own = *self.speculating;
+    reader_slot& own = *self.speculating;
     if (nap > first_nap && own.watchers.any()) tx.retry(where);
-    self.extras.ignores_summons = false;
-    heed_summons(self, where);
+    self.attempt.defers_abort_requests = false;
+    heed_abort_request(self, where);
 
-    watch_set changed(own.bell);
+    watch_set changed(own.wake_up);
     access watched = access_to(place);
     changed.set(self, &watched, &watched + 1);
     release_claims_early(self, mark);

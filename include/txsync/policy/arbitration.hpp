@@ -2,7 +2,7 @@
 // Under every policy, sections that arrive later wait.
 #pragma once
 
-#include <txsync/platform/config.hpp>
+#include <txsync/detail/platform/config.hpp>
 
 namespace txsync {
 namespace detail {

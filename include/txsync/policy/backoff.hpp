@@ -1,7 +1,7 @@
 // How long a waiter, or a section that has lost a conflict, keeps away before it tries again.
 #pragma once
 
-#include <txsync/platform/config.hpp>
+#include <txsync/detail/platform/config.hpp>
 
 namespace txsync {
 namespace detail {

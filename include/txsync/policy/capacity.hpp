@@ -1,6 +1,6 @@
 #pragma once
 
-#include <txsync/platform/config.hpp>
+#include <txsync/detail/platform/config.hpp>
 
 namespace txsync {
 namespace detail {

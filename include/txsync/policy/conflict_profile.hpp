@@ -1,7 +1,7 @@
 // What the scheduling policy knows about the calling thread or fiber.
 #pragma once
 
-#include <txsync/core/context.hpp>
+#include <txsync/detail/adapt/advisor.hpp>
 
 namespace txsync {
 
@@ -13,14 +13,28 @@ struct conflict_profile {
   double size = 0;                      ///< stripes on htm; elsewhere, stores
 };
 
+namespace detail {
+
+[[nodiscard]] inline conflict_profile current_conflict_profile() noexcept;
+
+/// As a template's friend, it is instantiated only in a file that calls it.
+template <class User>
+struct defines_conflict_profile {
+  friend conflict_profile current_conflict_profile() noexcept { return read(); }
+
+  static conflict_profile read() noexcept {
+    enrol_advisor<User>();
+    const conflict_stats& stats = own_stats();
+    constexpr auto one = static_cast<double>(conflict_stats::one);
+    return {static_cast<double>(stats.restarts) / one, std::chrono::nanoseconds(stats.backoff),
+            static_cast<double>(stats.size) / one};
+  }
+};
+static_assert(sizeof(defines_conflict_profile<void>) != 0);
+
+}  // namespace detail
+
 /// The calling thread's profile, or the calling fiber's. Never blocks.
-[[nodiscard]] inline conflict_profile current_conflict_profile() noexcept {
-  const detail::context* self = detail::current_context();
-  if (!self) return {};
-  constexpr auto one = static_cast<double>(detail::task_profile::one);
-  return {static_cast<double>(self->lately.restarts) / one,
-          std::chrono::nanoseconds(self->lately.backoff),
-          static_cast<double>(self->lately.size) / one};
-}
+using detail::current_conflict_profile;
 
 }  // namespace txsync

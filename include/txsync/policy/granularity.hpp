@@ -2,7 +2,7 @@
 
 #include <bit>
 
-#include <txsync/platform/config.hpp>
+#include <txsync/detail/platform/config.hpp>
 
 namespace txsync {
 namespace detail {

@@ -3,6 +3,7 @@
 
 #include <type_traits>
 
+#include <txsync/detail/adapt/tuner.hpp>
 #include <txsync/policy/arbitration.hpp>
 #include <txsync/policy/backoff.hpp>
 #include <txsync/policy/capacity.hpp>
@@ -13,9 +14,6 @@
 namespace txsync::detail {
 
 enum class policy_kind { unknown, contention, backoff, arbitration, granularity, capacity, tuner };
-
-/// Says when an adaptive lock switches. Only the tests bring their own, to force switches.
-struct tuner_policy {};
 
 template <class Policy>
 constexpr policy_kind kind_of() noexcept {

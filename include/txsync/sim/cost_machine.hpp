@@ -5,7 +5,7 @@
 #include <stdexcept>
 
 #include <txsync/backend/tml.hpp>
-#include <txsync/platform/native.hpp>
+#include <txsync/detail/platform/native.hpp>
 #include <txsync/sim/coherence.hpp>
 #include <txsync/sim/multiprocessor.hpp>
 #include <txsync/sim/trace.hpp>
@@ -121,12 +121,12 @@ class cost_machine final : public multiprocessor {
     spend(given_.cost.atomic);
   }
 
-  /// Whether `step` is a tml reader's look at its own seat, which alert-on-update replaces.
+  /// Whether `step` is a tml reader's look at its own reader slot, which alert-on-update replaces.
   [[nodiscard]] bool is_watched_by_hardware(const atomic_step& step) const noexcept {
     if (!given_.alert_on_update || step.kind != atomic_step::load) return false;
     const context* self = current_context();
     return self && self->speculating && self->mode == &tml_protocol &&
-           step.address == &self->speculating->presence;
+           step.address == &self->speculating->state;
   }
 
   [[nodiscard]] std::uintptr_t line_length(const void* place) const noexcept {

@@ -9,7 +9,7 @@
 #include <bit>
 #include <vector>
 
-#include <txsync/platform/config.hpp>
+#include <txsync/detail/platform/config.hpp>
 #include <txsync/sim/options.hpp>
 
 namespace txsync::detail::simulated {

@@ -6,8 +6,8 @@
 #include <utility>
 #include <vector>
 
-#include <txsync/platform/config.hpp>
-#include <txsync/platform/runtime_state.hpp>
+#include <txsync/detail/platform/config.hpp>
+#include <txsync/detail/platform/runtime_state.hpp>
 
 #ifdef TXSYNC_DETAIL_ASAN
 #include <sanitizer/asan_interface.h>

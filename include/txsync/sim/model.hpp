@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <functional>
 
-#include <txsync/platform/source_site.hpp>
+#include <txsync/detail/platform/source_site.hpp>
 
 namespace txsync::sim {
 

@@ -8,7 +8,7 @@
 #include <deque>
 #include <memory>
 
-#include <txsync/core/scheduling.hpp>
+#include <txsync/detail/adapt/scheduling.hpp>
 #include <txsync/sim/model.hpp>
 #include <txsync/sim/world.hpp>
 
@@ -42,7 +42,7 @@ class multiprocessor : public world {
 
   void work(cycles amount) noexcept final {
     while (amount > 0) {
-      if (own_cpu().overtime && !scheduling::is_inside(current_context())) end_slice();
+      if (own_cpu().overtime && !scheduling::is_inside()) end_slice();
       synchronize();
       const cycles part = std::min(amount, own_cpu().slice_end - clock());
       spend(part);
@@ -83,7 +83,7 @@ class multiprocessor : public world {
     const cpu& own = own_cpu();
     const auto suitable = [&](unsigned each) {
       return tasks_[each].ready_at <= own.clock &&
-             scheduling::is_suitable_replacement(tasks_[each].standing, current_context());
+             scheduling::is_suitable_replacement(tasks_[each].standing);
     };
     if (std::none_of(own.queue.begin(), own.queue.end(), suitable)) return false;
     end_slice();
@@ -186,7 +186,7 @@ class multiprocessor : public world {
   void leave_cpu() noexcept {
     cpu& own = own_cpu();
     if (given_.transaction_aware) {
-      tasks_[running()].standing = scheduling::standing_of(current_context());
+      tasks_[running()].standing = scheduling::own_standing();
     }
     own.queue.push_back(std::exchange(own.current, nobody));
     own.first_ready = std::min(own.first_ready, tasks_[running()].ready_at);
@@ -196,7 +196,7 @@ class multiprocessor : public world {
   bool grant_overtime() noexcept {
     cpu& own = own_cpu();
     if (!given_.transaction_aware || own.overtime ||
-        scheduling::standing_of(current_context()) != scheduling::boosted) {
+        scheduling::own_standing() != scheduling::boosted) {
       return false;
     }
     own.slice_end = own.clock + given_.time_slice;

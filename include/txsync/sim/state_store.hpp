@@ -6,7 +6,7 @@
 #include <utility>
 #include <vector>
 
-#include <txsync/platform/machine.hpp>
+#include <txsync/detail/platform/machine.hpp>
 #include <txsync/sim/green_thread.hpp>
 
 namespace txsync::detail::simulated {

@@ -5,7 +5,7 @@
 #include <concepts>
 #include <memory>
 
-#include <txsync/platform/seam.hpp>
+#include <txsync/detail/platform/seam.hpp>
 #include <txsync/sim/world.hpp>
 
 namespace txsync::sim {

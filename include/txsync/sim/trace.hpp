@@ -6,7 +6,7 @@
 #include <string_view>
 #include <vector>
 
-#include <txsync/platform/source_site.hpp>
+#include <txsync/detail/platform/source_site.hpp>
 
 namespace txsync::detail::simulated {
 

@@ -13,7 +13,7 @@
 
 #include <algorithm>
 
-#include <txsync/platform/machine.hpp>
+#include <txsync/detail/platform/machine.hpp>
 #include <txsync/sim/address_map.hpp>
 #include <txsync/sim/explorer.hpp>
 

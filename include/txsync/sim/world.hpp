@@ -6,7 +6,7 @@
 #include <memory>
 #include <string>
 
-#include <txsync/core/errors.hpp>
+#include <txsync/detail/section/errors.hpp>
 #include <txsync/sim/address_map.hpp>
 #include <txsync/sim/state_store.hpp>
 

@@ -1,8 +1,9 @@
 // What an attempt that makes xCalls keeps, and how it waits once it is pinned.
 //
 // Invariants:
-// - The state and its lists live in the attempt's arena, and are reached through extras.xcalls,
-//   which the attempt's end clears. So no attempt inherits anything.
+// - The state and its lists live in the attempt's arena, and are an extension of its context until
+// it
+//   ends. So no attempt inherits anything.
 // - An irrevocable attempt lets go of a sentinel early only to end a deadlock, and only while all
 //   that it has done under the sentinel is final.
 #pragma once
@@ -10,8 +11,8 @@
 #include <algorithm>
 #include <cerrno>
 
-#include <txsync/core/phases.hpp>
-#include <txsync/core/upgrade.hpp>
+#include <txsync/detail/lock/shared.hpp>
+#include <txsync/detail/section/upgrade.hpp>
 #include <txsync/policy/backoff.hpp>
 #include <txsync/xcall/sentinel_table.hpp>
 #include <txsync/xcall/standoff.hpp>
@@ -27,7 +28,8 @@ namespace detail {
 struct descriptor;
 class revocable_use;
 
-inline constexpr rules sentinel_rules{.backoff = backoff::exponential::delay, .grace = forever};
+inline constexpr lock_policy sentinel_policy{.backoff = backoff::exponential::delay,
+                                             .grace = forever};
 
 struct used_sentinel {
   sentinel_key key;
@@ -44,9 +46,11 @@ struct foreign_hold {
   foreign_hold* next;
 };
 
-class xcall_attempt final : public action, public xcall_hooks {
+class xcall_attempt final : public action, public extension {
  public:
-  explicit xcall_attempt(context& self) noexcept : self_(self) {}
+  static constexpr char own_kind = 'x';
+
+  explicit xcall_attempt(context& self) noexcept : extension(own_kind), self_(self) {}
   ~xcall_attempt() override {
     for (; used_; used_ = used_->next) sentinel_table::stop_using(*used_->entry);
   }
@@ -61,7 +65,7 @@ class xcall_attempt final : public action, public xcall_hooks {
     return *(used_ = &made)->entry;
   }
 
-  void release_since(std::size_t mark) noexcept override {
+  void before_release(std::size_t mark) noexcept override {
     ++epoch;
     for (foreign_hold** link = &foreign; *link;) {
       if (foreign_hold* each = *link; each->index >= mark) {
@@ -73,10 +77,13 @@ class xcall_attempt final : public action, public xcall_hooks {
     }
   }
 
-  void take_irrevocably(lock_word& lock, const rules& policy) override {
+  bool attempt_ended() noexcept override { return false; }
+
+  bool take_while_pinned(lock_word& lock, const lock_policy& policy) override {
     wait_irrevocably(lock, false, [&](const wait_limit& limit) {
       return take_alone(lock, self_.tag, policy, limit);
     });
+    return true;
   }
 
   /// Calls `take(limit)` until it has `wanted`, and between calls ends any deadlock that one of the
@@ -166,12 +173,13 @@ class xcall_attempt final : public action, public xcall_hooks {
 inline xcall_attempt& xcalls_of(context& self) {
   refuse_while_validating(self);
   resume_restart(self);
-  if (!self.extras.xcalls) {
-    auto& made = make_action<xcall_attempt>(self, self);
-    self.actions.add(made);
-    self.extras.xcalls = &made;
-  }
-  return static_cast<xcall_attempt&>(*self.extras.xcalls);
+  if (auto* known = find_extension<xcall_attempt>(self)) return *known;
+  auto& made = make_action<xcall_attempt>(self, self);
+  self.actions.add(made);
+  attach(self, made);
+  self.attempt.flushes = true;
+  self.needs_slow_commit();
+  return made;
 }
 
 /// Counts bytes that the attempt saves or defers. False, with errno ENOBUFS, past the limit.

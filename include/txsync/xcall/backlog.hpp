@@ -28,12 +28,13 @@ struct input_piece {
 
 class TXSYNC_DETAIL_VISIBLE backlog_table {
  public:
+  using on_demand = void;
   /// Exact for a stream whose sentinel the caller holds, since that orders the stream's changes.
   [[nodiscard]] bool any() const noexcept { return count_.load(relaxed) != 0; }
 
   /// Puts a copy of `piece` in front of the stream's backlog. False if memory runs out.
   bool put_back(const sentinel_key& key, int fd, input_piece piece) noexcept {
-    const own_allocation scope;
+    const library_call scope;
     void* memory = ::operator new(sizeof(kept) + piece.size + piece.sender_size, std::nothrow);
     if (!memory) return false;
     auto* copy = new (memory) kept{piece, nullptr};
@@ -145,7 +146,7 @@ class TXSYNC_DETAIL_VISIBLE backlog_table {
   }
 
   void drop(backlog*& link) noexcept {
-    const own_allocation scope;
+    const library_call scope;
     backlog* stream = std::exchange(link, link->next);
     while (stream->first) free_own(std::exchange(stream->first, stream->first->next));
     if (stream->witness >= 0) sys::close(stream->witness);

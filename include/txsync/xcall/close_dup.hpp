@@ -23,7 +23,7 @@ class deferred_close final : public action {
     forget_descriptor(self_, target_.fd);
     if (target_.kind != descriptor_kind::regular) {
       const sentinel_key input = target_.key(sentinel_kind::input);
-      input_wait::ring(input);
+      input_wait::wake(input);
       static_cast<void>(backlogs().has(input));  // drops it if that was the last descriptor
     }
     // The number is now anybody's, and its next owner has nothing to do with this section.

@@ -41,8 +41,8 @@ class user_call : public action {
 
   void run() noexcept {
     const kept_errno kept;
-    const sys::shield shield;
-    const bool was_validating = std::exchange(self_.extras.validating, true);
+    const sys::uncancellable stays;
+    const bool was_validating = std::exchange(self_.attempt.validating, true);
     std::error_code failure;
     guarded([&] { failure = call(); },
             [&] {
@@ -50,7 +50,7 @@ class user_call : public action {
               if (!late_) thrown_ = std::current_exception();
               return true;
             });
-    self_.extras.validating = was_validating;
+    self_.attempt.validating = was_validating;
     if (!failure) return;
     if (late_ && !*late_) *late_ = failure;  // with its own category
     report_late(self_, failure.value(), late_, compensates_);

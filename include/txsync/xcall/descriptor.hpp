@@ -10,6 +10,8 @@
 #include <sys/sysmacros.h>
 
 #include <txsync/transaction.hpp>
+#include <txsync/xcall/backlog.hpp>
+#include <txsync/xcall/input_wait.hpp>
 #include <txsync/xcall/sentinel.hpp>
 #include <txsync/xcall/system.hpp>
 
@@ -60,8 +62,16 @@ inline bool allows_writing(int flags) noexcept {
   return (flags & O_ACCMODE) == O_WRONLY || (flags & O_ACCMODE) == O_RDWR;
 }
 
+/// Instantiating this lists the xCalls' states in the module. See platform/state.hpp.
+template <class User>
+void enrol_xcalls() noexcept {
+  platform::enrol_states<platform::states<sentinel_table, firm_waits, input_waits, backlog_table>,
+                         platform::states<io_trap>>();
+}
+
 template <class Handle>
 context& context_of(Handle& tx) noexcept {
+  enrol_xcalls<std::void_t<Handle>>();
   return *section_of(tx).owner;
 }
 
@@ -173,8 +183,9 @@ inline descriptor* identify(context& self, int fd) {
 
 /// For a number whose meaning has just changed.
 inline void forget_descriptor(context& self, int fd) noexcept {
-  if (!self.extras.xcalls) return;
-  descriptor** link = &static_cast<xcall_attempt*>(self.extras.xcalls)->descriptors;
+  auto* attempt = find_extension<xcall_attempt>(self);
+  if (!attempt) return;
+  descriptor** link = &attempt->descriptors;
   while (*link && (*link)->fd != fd) link = &(*link)->next;
   if (*link) *link = (*link)->next;
 }

@@ -2,7 +2,7 @@
 //
 // No wake-up is lost: a wait is listed while its attempt still holds the stream's input sentinel.
 // Input that comes later either stays in the kernel, where poll sees it, or is taken by a later
-// holder of that sentinel, who finds the wait listed and rings it.
+// holder of that sentinel, who finds the wait listed and wakes it.
 #pragma once
 
 #include <termios.h>
@@ -18,6 +18,7 @@ namespace txsync::detail {
 class input_wait;
 
 struct TXSYNC_DETAIL_VISIBLE input_waits {
+  using on_demand = void;
   list_mutex mutex;
   atomic<std::uint32_t> count{0};
   linked_list<input_wait> all;
@@ -42,13 +43,13 @@ inline nanos read_time_limit(int fd, mode_t type) noexcept {
 inline void sleep_until_readable(int first, int second, nanos deadline) {
   constexpr nanos millisecond = 1'000'000;
   const kept_errno kept;
-  const untrapped_io own(this_context());
+  const untrapped_io own;
   const nanos left = std::clamp<nanos>((deadline - platform::now()) / millisecond + 1, 0, INT_MAX);
   pollfd watched[] = {{first, POLLIN, 0}, {second, POLLIN, 0}};
   ::poll(watched, 2, deadline == forever ? -1 : static_cast<int>(left));
 }
 
-class input_wait final : public interlude {
+class input_wait final : public rerun_wait {
  public:
   /// How often to look when there is nothing to be woken by.
   static constexpr nanos nap = 5'000'000;
@@ -67,32 +68,32 @@ class input_wait final : public interlude {
       waits().count.store(waits().count.load(relaxed) - 1, relaxed);
     }
     const kept_errno kept;
-    if (bell_ >= 0) sys::close(bell_);
+    if (wake_fd_ >= 0) sys::close(wake_fd_);
   }
 
   void wait() override {
     const kept_errno kept;
     // A compensation or a handler may have closed the descriptor.
     const int watched = sys::fcntl(fd_, F_GETFD) < 0 ? -1 : fd_;
-    const int bell = sys::eventfd();
+    const int wake_fd = sys::eventfd();
     {
       const list_guard guard(waits().mutex);
-      bell_ = bell;
-      if (rung_ || !is_listed()) return;
+      wake_fd_ = wake_fd;
+      if (woken_ || !is_listed()) return;
     }
-    const bool blind = bell < 0 || watched < 0;
-    sleep_until_readable(watched, bell,
+    const bool blind = wake_fd < 0 || watched < 0;
+    sleep_until_readable(watched, wake_fd,
                          blind ? std::min(deadline_, platform::now() + nap) : deadline_);
   }
 
   /// Wakes those who wait for the stream. The caller holds its sentinel, or closes it.
-  static void ring(const sentinel_key& key) noexcept {
+  static void wake(const sentinel_key& key) noexcept {
     if (waits().count.load(relaxed) == 0) return;
     const kept_errno kept;
     const list_guard guard(waits().mutex);
     for (input_wait* each = waits().all.front(); each; each = each->next) {
-      if (!(each->key_ == key) || std::exchange(each->rung_, true) || each->bell_ < 0) continue;
-      sys::call([&] { return ::eventfd_write(each->bell_, 1); });
+      if (!(each->key_ == key) || std::exchange(each->woken_, true) || each->wake_fd_ < 0) continue;
+      sys::call([&] { return ::eventfd_write(each->wake_fd_, 1); });
     }
   }
 
@@ -109,8 +110,8 @@ class input_wait final : public interlude {
   sentinel_key key_;
   int fd_;
   nanos deadline_;
-  int bell_ = -1;  // these two change under the list's mutex
-  bool rung_ = false;
+  int wake_fd_ = -1;  // these two change under the list's mutex
+  bool woken_ = false;
 };
 
 }  // namespace txsync::detail

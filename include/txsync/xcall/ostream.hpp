@@ -42,7 +42,7 @@ class deferring_buffer final : public std::streambuf {
     const auto size = static_cast<std::size_t>(count);
     if (!self_.top->irrevocable && !charge_bytes(self_, size)) return 0;
     {
-      const own_allocation scope;
+      const library_call scope;
       open_text().text.append(text, size);
     }
     flush_if_irrevocable(self_);

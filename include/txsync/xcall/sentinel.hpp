@@ -17,13 +17,13 @@
 namespace txsync::detail {
 
 /// Takes a sentinel that the attempt does not hold strongly enough. False at the limit.
-inline bool take_sentinel(context& self, lock_word& word, seat* to_share,
+inline bool take_sentinel(context& self, lock_word& word, reader_slot* to_share,
                           const wait_limit& limit) noexcept {
-  if (to_share) return share(word, *to_share, self.tag, sentinel_rules, limit);
-  const seat* own = shared_seat(self, word);
-  if (!own) return take_alone(word, self.tag, sentinel_rules, limit);
-  if (!claim_word(word, self.tag, sentinel_rules, limit)) return false;
-  if (wait_until_alone(word, sentinel_rules, occupants::everybody(own), limit)) return true;
+  if (to_share) return share(word, *to_share, self.tag, sentinel_policy, limit);
+  const reader_slot* own = shared_slot(word);
+  if (!own) return take_alone(word, self.tag, sentinel_policy, limit);
+  if (!claim_word(word, self.tag, sentinel_policy, limit)) return false;
+  if (wait_until_alone(word, sentinel_policy, occupants::everybody(own), limit)) return true;
   free_word(word);
   return false;
 }
@@ -31,12 +31,12 @@ inline bool take_sentinel(context& self, lock_word& word, seat* to_share,
 /// Has `pause` waited for between this attempt and the next.
 template <class Pause, class... Arguments>
 void wait_before_rerun(context& self, Arguments&&... arguments) {
-  const own_allocation scope;
-  delete std::exchange(self.extras.before_rerun, new Pause(std::forward<Arguments>(arguments)...));
+  const library_call scope;
+  delete std::exchange(self.attempt.before_rerun, new Pause(std::forward<Arguments>(arguments)...));
 }
 
 /// Waits until a sentinel that an attempt gave way for could be taken.
-class sentinel_pause final : public interlude {
+class sentinel_pause final : public rerun_wait {
  public:
   sentinel_pause(context& self, const sentinel_key& key, bool exclusive)
       : self_(self), entry_(sentinels().use(key)), exclusive_(exclusive) {}
@@ -44,14 +44,14 @@ class sentinel_pause final : public interlude {
 
   void wait() override {
     lock_word& word = entry_.word;
-    seat* to_share = exclusive_ ? nullptr : &empty_seat(self_);
+    reader_slot* to_share = exclusive_ ? nullptr : &empty_slot();
     const firm_wait listed(self_, word, true);
     // In spells: a waiter that kept the word would keep a shared holder from ever upgrading.
     constexpr nanos last_spell = 50'000'000;
     for (nanos spell = 100'000; !take_sentinel(self_, word, to_share, {platform::now() + spell});) {
       spell = std::min(2 * spell, last_spell);
     }
-    to_share ? stand(*to_share) : free_word(word);
+    to_share ? depart(*to_share) : free_word(word);
   }
 
  private:
@@ -86,10 +86,10 @@ inline void claim_sentinel(context& self, sentinel_key key, bool exclusive) {
   attempt.settle_standoff();
   lock_word& word = attempt.entry_for(key).word;
   if (self.suspender && lent_by_suspended(self, word, key, exclusive)) return;
-  if (owned_by(word, self.tag) || (!exclusive && shared_seat(self, word))) return;
+  if (owned_by(word, self.tag) || (!exclusive && shared_slot(word))) return;
 
   reserve(self, self.inner_locks, 1);
-  seat* to_share = exclusive ? nullptr : &empty_seat(self);
+  reader_slot* to_share = exclusive ? nullptr : &empty_slot();
   const auto take = [&](const wait_limit& limit) {
     return take_sentinel(self, word, to_share, limit);
   };
@@ -99,7 +99,7 @@ inline void claim_sentinel(context& self, sentinel_key key, bool exclusive) {
     const bool taken = take(revocable_wait(self, word).limit());
     if (!taken) {
       wait_before_rerun<sentinel_pause>(self, self, key, exclusive);
-      give_way(self, nullptr, {});
+      abort_self(self, nullptr, {});
     }
   }
   self.inner_locks.push(&word);

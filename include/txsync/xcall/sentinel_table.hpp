@@ -7,8 +7,8 @@
 
 #include <utility>
 
-#include <txsync/core/allocation.hpp>
-#include <txsync/core/context.hpp>
+#include <txsync/detail/section/allocation.hpp>
+#include <txsync/detail/section/context.hpp>
 
 namespace txsync::detail {
 
@@ -44,6 +44,7 @@ struct alignas(cache_line) sentinel_bucket {
 
 class TXSYNC_DETAIL_VISIBLE sentinel_table {
  public:
+  using on_demand = void;
   /// Makes the caller a user of the key's entry. Throws if memory runs out.
   sentinel_entry& use(const sentinel_key& key) {
     constexpr std::uint64_t odd = 0xD6E8FEB86659FD93U;
@@ -75,11 +76,10 @@ class TXSYNC_DETAIL_VISIBLE sentinel_table {
   /// Isolation is within a process, so the child need not wait for the parent's attempts. Lost
   /// threads stay counted as users, which only keeps their entries from serving other keys.
   void after_fork() noexcept {
-    const context* self = current_context();
     for (sentinel_bucket& bucket : buckets_) {
       bucket.mutex.reclaim();
       for (sentinel_entry* each = bucket.first; each; each = each->next) {
-        if (!self || !owned_by(each->word, self->tag)) each->word.word.store(0, relaxed);
+        if (!owned_by(each->word, this_user().tag)) each->word.word.store(0, relaxed);
       }
     }
   }
@@ -89,7 +89,7 @@ class TXSYNC_DETAIL_VISIBLE sentinel_table {
 
  private:
   static sentinel_entry* make_entry(sentinel_bucket& bucket) {
-    const own_allocation scope;
+    const library_call scope;
     auto* made = platform::make_immortal<sentinel_entry>();
     made->bucket = &bucket;
     return made;

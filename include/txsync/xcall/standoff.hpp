@@ -1,16 +1,17 @@
 // Finds cycles among waits that cannot end by giving way: those of irrevocable attempts, and those
 // of threads that have given way but may still hold locks with lock().
 //
-// Invariant: a listed thread is waiting, so its seats stay linked and `wanted` stays alive.
+// Invariant: a listed thread is waiting, so its reader slots stay linked and `wanted` stays alive.
 #pragma once
 
-#include <txsync/core/context.hpp>
+#include <txsync/detail/section/context.hpp>
 
 namespace txsync::detail {
 
 class firm_wait;
 
 struct TXSYNC_DETAIL_VISIBLE firm_waits {
+  using on_demand = void;
   list_mutex mutex;
   linked_list<firm_wait> all;
 
@@ -21,7 +22,7 @@ class firm_wait {
  public:
   /// How long a wait goes on before it yields to a younger one, who may be unable to yield; and
   /// before it suspects a cycle that it cannot see.
-  static constexpr nanos elders_patience = 250'000'000;
+  static constexpr nanos elders_timeout = 250'000'000;
   static constexpr nanos longest_standoff = 2'000'000'000;
 
   /// A thread between attempts has nothing to yield, and passes for the oldest.
@@ -44,7 +45,7 @@ class firm_wait {
   const lock_word* sentinel_in_the_way(nanos waited, const Test& can_yield) noexcept {
     const bool anybody = waited >= longest_standoff;
     // The younger yields first, or two children could undo each other in turn for ever.
-    const bool to_juniors = !for_sentinel_ || waited >= elders_patience;
+    const bool to_juniors = !for_sentinel_ || waited >= elders_timeout;
     const list_guard guard(waits().mutex);
     for (firm_wait* each = waits().all.front(); each; each = each->next) each->reached_ = anybody;
     reach_holders();
@@ -68,7 +69,7 @@ class firm_wait {
 
   [[nodiscard]] bool blocks(const firm_wait& other) const noexcept {
     return &other != this && !yielding_ && !other.yielding_ &&
-           (owned_by(other.wanted_, self_.tag) || shared_seat(self_, other.wanted_) != nullptr);
+           (owned_by(other.wanted_, self_.tag) || shared_slot(other.wanted_, slots_) != nullptr);
   }
 
   void reach_holders() noexcept {
@@ -81,6 +82,8 @@ class firm_wait {
 
   context& self_;
   const lock_word& wanted_;
+  slot_pin pin_;
+  reader_slot* slots_ = this_user().first_slot;
   nanos birth_;
   bool for_sentinel_;
   bool reached_ = false;  // these two are guarded by the list's mutex

@@ -20,7 +20,7 @@ class taken_input final : public action {
       : self_(self), source_(source), late_(late) {}
 
   // A waiter may have been short of these very bytes, and may now have no reason to read.
-  void flush() noexcept override { input_wait::ring(source_.key(sentinel_kind::input)); }
+  void flush() noexcept override { input_wait::wake(source_.key(sentinel_kind::input)); }
 
   void roll_back(const status& /*why*/) noexcept override {
     const kept_errno kept;
@@ -185,7 +185,7 @@ class stream_reader {
     piece_.size = static_cast<std::size_t>(size);
     if (is_socket()) note_sender(&sender, message.msg_namelen);
     if (size > 0 || is_datagram() || source_.type == S_IFCHR) {
-      if (!asks(MSG_PEEK)) input_wait::ring(key_);
+      if (!asks(MSG_PEEK)) input_wait::wake(key_);
     }
     return 0;
   }
@@ -202,7 +202,7 @@ class stream_reader {
         error != ETIMEDOUT && error != EHOSTUNREACH && error != ENETUNREACH && error != EPIPE) {
       return error;
     }
-    input_wait::ring(key_);
+    input_wait::wake(key_);
     piece_ = {.error = error};
     if (got_ == 0) {
       add(make_taken());

@@ -19,7 +19,7 @@
 #include <csignal>
 #include <cstdio>
 
-#include <txsync/core/raw_io.hpp>
+#include <txsync/xcall/trapped.hpp>
 
 namespace txsync::detail {
 
@@ -43,17 +43,22 @@ inline int fail_with(int error) noexcept {
 
 namespace sys {
 
-/// While it lives, the thread's I/O is neither trapped nor cancelled.
-class shield {
+/// While it lives, the thread is not cancelled.
+class uncancellable {
  public:
-  shield() noexcept { pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state_); }
-  shield(const shield&) = delete;
-  shield& operator=(const shield&) = delete;
-  ~shield() { pthread_setcancelstate(cancel_state_, &cancel_state_); }
+  uncancellable() noexcept { pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &before_); }
+  uncancellable(const uncancellable&) = delete;
+  uncancellable& operator=(const uncancellable&) = delete;
+  ~uncancellable() { pthread_setcancelstate(before_, &before_); }
 
  private:
-  untrapped_io untrapped_{this_context()};
-  int cancel_state_ = 0;
+  int before_ = 0;
+};
+
+/// Nor is its I/O trapped. That is a thread's setting, so no fiber may be suspended meanwhile.
+struct shield {
+  uncancellable stays;
+  untrapped_io untrapped;
 };
 
 /// Makes the system call in `raw`, again if it is interrupted.

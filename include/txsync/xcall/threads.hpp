@@ -15,7 +15,7 @@
 namespace txsync {
 namespace detail {
 
-class timed_pause final : public interlude {
+class timed_pause final : public rerun_wait {
  public:
   explicit timed_pause(nanos span) noexcept : span_(span) {}
   void wait() override { parker().park(platform::now() + span_); }
@@ -47,8 +47,8 @@ inline int hold_foreign(context& self, const foreign_mutex& mutex) {
   claim_sentinel(self, key, true);
   xcall_attempt& attempt = xcalls_of(self);
   for (context* each = &self; each; each = each->suspender) {
-    if (!each->extras.xcalls) continue;
-    const foreign_hold* held = static_cast<xcall_attempt*>(each->extras.xcalls)->foreign;
+    const auto* calls = find_extension<xcall_attempt>(*each);
+    const foreign_hold* held = calls ? calls->foreign : nullptr;
     for (; held; held = held->next) {
       if (held->mutex == mutex.address) return 0;
     }
@@ -74,7 +74,7 @@ inline int hold_foreign(context& self, const foreign_mutex& mutex) {
     constexpr unsigned most_doublings = 6;
     const unsigned doublings = std::min(status_of(*self.outermost).attempt, most_doublings);
     wait_before_rerun<timed_pause>(self, spin_limit << doublings);
-    give_way(self, nullptr, {});
+    abort_self(self, nullptr, {});
   }
   if (result == 0 || result == EOWNERDEAD) hold.mutex = mutex.address;
   return result;

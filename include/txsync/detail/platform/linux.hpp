@@ -1,0 +1,115 @@
+// Sleeping, the asymmetric fence and thread exit, on Linux.
+#pragma once
+
+#include <linux/futex.h>
+#include <linux/membarrier.h>
+#include <pthread.h>
+#include <sched.h>
+#include <sys/resource.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include <atomic>
+#include <cerrno>
+#include <ctime>
+
+#include <txsync/detail/platform/config.hpp>
+#include <txsync/detail/platform/state.hpp>
+
+namespace txsync::detail::native {
+
+/// Calls the kernel and leaves errno alone, as locking a mutex does. Returns whether it worked.
+template <class... Arguments>
+bool quiet_syscall(long number, Arguments... arguments) noexcept {
+  const int saved = errno;
+  const bool worked = syscall(number, arguments...) >= 0;
+  errno = saved;
+  return worked;
+}
+
+/// Sleeps while `word` holds `expected`, until woken or `deadline`. May return for no reason.
+inline void futex_wait(std::atomic<std::uint32_t>& word, std::uint32_t expected,
+                       nanos deadline) noexcept {
+  constexpr nanos second = 1'000'000'000;
+  timespec until{};
+  until.tv_sec = static_cast<decltype(until.tv_sec)>(deadline / second);
+  until.tv_nsec = static_cast<decltype(until.tv_nsec)>(deadline % second);
+  quiet_syscall(SYS_futex, &word, FUTEX_WAIT_BITSET_PRIVATE, expected,
+                deadline == forever ? nullptr : &until, nullptr, FUTEX_BITSET_MATCH_ANY);
+}
+
+/// Wakes one sleeper. The address is only a key: the word may be gone.
+inline void wake_thread(const void* word) noexcept {
+  quiet_syscall(SYS_futex, word, FUTEX_WAKE_PRIVATE, 1);
+}
+
+inline void yield_thread() noexcept { quiet_syscall(SYS_sched_yield); }
+
+inline bool register_heavy_fence() noexcept {
+  return quiet_syscall(SYS_membarrier, MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED, 0, 0);
+}
+
+// Registering takes milliseconds once a process has threads, and microseconds at start-up.
+template <class>
+inline const bool heavy_fence_registered_early = register_heavy_fence();
+
+/// Turns every other thread's light_fence() into a full fence. False if the kernel refuses.
+inline bool heavy_fence() noexcept {
+  const auto fence = [] {
+    return quiet_syscall(SYS_membarrier, MEMBARRIER_CMD_PRIVATE_EXPEDITED, 0, 0);
+  };
+  return fence() || (register_heavy_fence() && fence());
+}
+
+/// A clock that ticks every few milliseconds, and is far cheaper to read than now().
+inline nanos coarse_now() noexcept {
+  timespec time{};
+  clock_gettime(CLOCK_MONOTONIC_COARSE, &time);
+  return nanos{time.tv_sec} * 1'000'000'000 + time.tv_nsec;
+}
+
+/// The calling thread's scheduling class and nice value, as one number. See priority_scope.
+[[gnu::noinline]] inline int os_priority() noexcept {
+  const int saved = errno;
+  // On Linux, all of these mean the calling thread by 0.
+  const auto kind = static_cast<int>(syscall(SYS_sched_getscheduler, 0)) & ~SCHED_RESET_ON_FORK;
+  constexpr int deadline_class = 6;  // SCHED_DEADLINE, which older C libraries do not name
+  int priority = 0;
+  if (sched_param given{}; kind == SCHED_FIFO || kind == SCHED_RR) {
+    priority = 100 + (syscall(SYS_sched_getparam, 0, &given) == 0 ? given.sched_priority : 0);
+  } else if (kind == deadline_class) {
+    priority = 200;
+  } else {
+    priority = kind == SCHED_IDLE ? -100 : -getpriority(PRIO_PROCESS, 0);
+  }
+  errno = saved;
+  return priority;
+}
+
+/// A process state, so that `clean_up` is the home module's, which is never unloaded.
+template <void (*CleanUp)(void*)>
+struct TXSYNC_DETAIL_VISIBLE exit_key {
+  using on_demand = void;
+  void (*clean_up)(void*) = CleanUp;
+  std::atomic<std::uint64_t> successor{0};  // the key plus one, once there is a key
+};
+
+/// Has `CleanUp(argument)` called when this thread exits, after its thread_local destructors.
+/// Asking again from a later destructor has it called again.
+template <void (*CleanUp)(void*)>
+void at_thread_exit(void* argument) noexcept {
+  // Nobody waits for the key's maker, whom a fork might leave behind.
+  auto& exit = process_state<exit_key<CleanUp>>();
+  std::uint64_t successor = exit.successor.load(std::memory_order_acquire);
+  if (pthread_key_t made{}; successor == 0) {
+    if (pthread_key_create(&made, exit.clean_up) != 0) return;
+    if (exit.successor.compare_exchange_strong(successor, std::uint64_t{made} + 1)) {
+      successor = std::uint64_t{made} + 1;
+    } else {
+      pthread_key_delete(made);
+    }
+  }
+  pthread_setspecific(static_cast<pthread_key_t>(successor - 1), argument);
+}
+
+}  // namespace txsync::detail::native

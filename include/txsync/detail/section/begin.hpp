@@ -1,0 +1,181 @@
+// Starting an attempt of a section.
+//
+// Invariant: while a context has a section open, the thread's lock calls are delegated to it, and
+// no section begins by a fast path.
+#pragma once
+
+#include <txsync/detail/section/lock_calls.hpp>
+
+namespace txsync::detail {
+
+// The fast paths. Each requires that the thread has no slow flag, and does nothing if it fails.
+
+/// As the owner of the lock, whose word was `seen`.
+[[gnu::always_inline]] inline bool try_begin_as_owner(frame& section, std::uint64_t seen) noexcept {
+  lock_user& user = this_user();
+  if (user.slow_flags != 0) [[unlikely]] {
+    return false;
+  }
+  hooks::claims(section);
+  if (!take_if_unchanged(*section.lock, seen, user.tag, *section.policy)) [[unlikely]] {
+    return false;
+  }
+  context& self = *section.owner;
+  self.top = self.outermost = &section;
+  user.slow_flags = slow_flag::delegated;
+  return true;
+}
+
+[[gnu::always_inline]] inline void start_speculating(context& self, reader_slot& own,
+                                                     const protocol& mode) noexcept {
+  self.speculating = &own;
+  self.mode = &mode;
+  self.commit_flags |= commit_flag::speculates;
+  self.uncaught_before = self.uncaught.get();
+}
+
+/// Arrives in the lock, whose word was `seen`. False if the word is held or its mode has changed.
+[[gnu::always_inline]] inline bool try_speculate(frame& section, reader_slot& own,
+                                                 std::uint64_t seen,
+                                                 const protocol& mode) noexcept {
+  // Looking first spares an owner from waiting for somebody who is about to turn back.
+  if (word::held(seen)) return false;
+  if (((visit(*section.lock, own, 0) ^ seen) & (word::owner | word::mode)) != 0) [[unlikely]] {
+    depart(own);
+    return false;
+  }
+  start_speculating(*section.owner, own, mode);
+  return true;
+}
+
+/// Speculating. `prepare(slot)` says whether the slot is ready for `mode`.
+template <class Prepare>
+[[gnu::always_inline]] inline bool try_begin_speculating(frame& section, std::uint64_t seen,
+                                                         const protocol& mode,
+                                                         const Prepare& prepare) noexcept {
+  lock_user& user = this_user();
+  reader_slot* own = user.first_slot;
+  if (user.slow_flags != 0 || !own || !prepare(*own) || !try_speculate(section, *own, seen, mode)) {
+    return false;
+  }
+  section.checks = mode.checks;
+  section.owner->top = section.owner->outermost = &section;
+  user.slow_flags = slow_flag::delegated;
+  return true;
+}
+
+// The slow paths.
+
+/// Gives a section its context, which it lacks if it is the thread's first.
+inline context& adopt(frame& section) noexcept {
+  context& self = this_context();
+  user_with_delegate();
+  return *(section.owner = &self);
+}
+
+inline checking checks_for(const frame& section) noexcept {
+  const context& self = *section.owner;
+  if (self.attempt.tracks_loads || self.attempt.is_watched || self.pending.target ||
+      section.entry == entry_mode::under_shared) {
+    return checking::everything;
+  }
+  return self.speculating ? self.mode->checks : checking::nothing;
+}
+
+inline reader_slot& prepared_slot(frame& section, const protocol& mode) {
+  reader_slot& own = empty_slot();
+  if (mode.prepare) mode.prepare(section, own);
+  return own;
+}
+
+/// With the word in hand, nobody can keep the section from arriving, unless the mode has changed.
+inline void arrive_by_queue(frame& section, const protocol& mode) {
+  lock_word& lock = *section.lock;
+  queue_for_word(lock, section.owner->tag, *section.policy, {});
+  const auto arrive = [&] {
+    if (section.policy->protocol_for(lock.word.load(relaxed)) != &mode) return;
+    const slot_pin pin;
+    reader_slot& own = prepared_slot(section, mode);
+    visit(lock, own, 0);
+    start_speculating(*section.owner, own, mode);
+  };
+  guarded(arrive, [&] { return free_word(lock), false; });
+  free_word(lock);
+}
+
+/// Enters the lock as its mode says. False if that is to take it alone. It waits with no slot,
+/// since thousands of tasks may, and a slot with its attachment is large.
+inline bool speculate(frame& section) {
+  constexpr unsigned most_spins = 3;
+  context& self = *section.owner;
+  lock_word& lock = *section.lock;
+  const rules& policy = *section.policy;
+  for (unsigned spins = 0; !self.speculating;) {
+    const std::uint64_t seen = lock.word.load(relaxed);
+    const protocol* mode = policy.protocol_for(seen);
+    if (!mode) return false;
+    if (!word::held(seen)) {
+      const slot_pin pin;
+      try_speculate(section, prepared_slot(section, *mode), seen, *mode);
+      continue;
+    }
+    abort_suspended_in(self, lock);
+    if (++spins > most_spins || !spin_for_word(lock, policy, {}, [] { return true; })) {
+      arrive_by_queue(section, *mode);
+    }
+  }
+  return true;
+}
+
+/// Enters the lock as its mode says, or alone.
+inline void enter_outermost(frame& section) {
+  context& self = *section.owner;
+  lock_word& lock = *section.lock;
+  const rules& policy = *section.policy;
+  const bool alone = section.has_past && section.past().take_lock;
+  while (alone || !speculate(section)) {
+    abort_suspended_in(self, lock);
+    claim_word(lock, self.tag, policy, {});
+    // If the mode changed during the wait, those who queued must not each stop the others in turn.
+    if (alone || !policy.protocol_for(lock.word.load(relaxed))) {
+      // Each section that a loser evicts is a step nearer to taking the lock and evicting others in
+      // turn, which can keep itself going. So a loser waits longer than a holder would.
+      const bool longer = section.has_past && section.past().losses != 0 && policy.grace != forever;
+      drain(lock, policy.with_grace(longer ? 10 * policy.grace : policy.grace), {});
+      return;
+    }
+    free_word(lock);
+  }
+}
+
+/// How the thread already holds `lock`, if it does.
+inline entry_mode entry_mode_in(context& self, const lock_word& lock) {
+  prepare_to_reenter(self, lock, entry_kind::section);
+  if (owned_by(lock, self.tag)) return entry_mode::under_lock;
+  return shared_slot(lock) ? entry_mode::under_shared : entry_mode::own;
+}
+
+/// Makes `section` the thread's outermost section, now that it is inside its lock.
+inline void open_outermost(frame& section) noexcept {
+  context& self = *section.owner;
+  attempt_state& attempt = self.attempt;
+  attempt.in_place = section.entry != entry_mode::own;
+  attempt.tracks_loads = section.has_past && section.past().track_loads;
+  for_each_suspended_extension(self, [&](const extension& each) {
+    attempt.is_watched = attempt.is_watched || each.watches_accesses();
+  });
+  if (attempt.in_place || attempt.is_watched || attempt.tracks_loads) self.needs_slow_commit();
+  section.checks = checks_for(section);
+  self.top = self.outermost = &section;
+  this_user().slow_flags |= slow_flag::delegated;
+}
+
+/// Begins an attempt of an outermost section. If it throws, nothing has begun.
+[[gnu::noinline]] inline void begin_outermost(frame& section) {
+  section.entry = entry_mode_in(*section.owner, *section.lock);
+  hooks::begins_slowly(section);
+  if (section.entry == entry_mode::own) enter_outermost(section);
+  open_outermost(section);
+}
+
+}  // namespace txsync::detail

@@ -1,0 +1,75 @@
+// Condition variables, for holders that may be inside a section.
+#pragma once
+
+#include <txsync/detail/park/deadline.hpp>
+#include <txsync/detail/platform/annotations.hpp>
+#include <txsync/detail/section/retry.hpp>
+
+namespace txsync::detail {
+
+/// A notify that waits until nothing can hide the section's stores from the woken.
+class deferred_notify final : public action {
+ public:
+  deferred_notify(std::uintptr_t key, std::size_t most, std::uint64_t attempt) noexcept
+      : key_(key), most_(most), attempt_(attempt) {}
+
+  void pinned() noexcept override { finish(true); }
+  void finish(bool committed) noexcept override {
+    if (committed) wake_watchers(key_, any_reason, std::exchange(most_, 0), attempt_);
+  }
+
+ private:
+  std::uintptr_t key_;
+  std::size_t most_;
+  std::uint64_t attempt_;
+};
+
+inline void notify_condition(const void* condition, std::size_t most) noexcept {
+  const std::uintptr_t key = condition_key(condition);
+  const auto wake = [&] { return wake_watchers(key, any_reason, most), true; };
+  context* self = context_in_section();
+  if (!self || self->outermost->pinned) return static_cast<void>(wake());
+  // With no memory to put it off, waking now is the nearest that a noexcept call can do.
+  guarded(
+      [&] {
+        self->actions.add(make_action<deferred_notify>(*self, key, most, attempt_name(*self)));
+      },
+      wake);
+}
+
+/// Releases the guard's lock, sleeps, and takes it again. False if `end` came before a notify.
+template <class Guard>
+bool wait_with_guard(const void* condition, Guard& guard, nanos end) TXSYNC_DETAIL_UNANALYSED {
+  static_assert(instantiated<enrol_sections<std::void_t<Guard>>>);
+  const std::uintptr_t key = condition_key(condition);
+  context& self = this_context();
+  // Any restart must come while the guard still has its lock.
+  const bool pinned = self.top && pin_for_old_code(self);
+  waiter notified(watchers_of(key), key, {.deadline = end});
+  notified.enlist();
+  waiter::relay on_exception(notified);
+  self.taken.last_unlock = unlocked::nothing;
+  guard.unlock();
+  if (self.taken.last_unlock == unlocked::lock_of_section) {
+    self.taken.recounting = true;
+    guard.lock();
+    misuse(
+        "txsync: wait() cannot release a lock that an open section is in. Call wait(tx), or "
+        "tx.retry()");
+  }
+  // The section's stores may be to the data of that lock, which others now see.
+  if (pinned && self.taken.last_unlock == unlocked::outer_hold && !self.undo.empty()) {
+    make_irrevocable(self);
+  }
+  // A cancelled thread has the lock again when it unwinds, as from pthread_cond_wait.
+  guarded([&] { notified.sleep_or_cancel(); },
+          [&]() TXSYNC_DETAIL_UNANALYSED { return on_exception.pass_on(), guard.lock(), false; });
+  const bool was_notified = !notified.cancel();
+  if (!was_notified) on_exception.dismiss();
+  const bool in_time = was_notified || platform::now() < end;
+  guard.lock();
+  on_exception.dismiss();
+  return in_time;
+}
+
+}  // namespace txsync::detail
