@@ -41,7 +41,7 @@ class adaptive_engine {
 
   [[gnu::always_inline]] static void begin(frame& section) {
     const std::uint64_t seen = section.lock->word.load(relaxed);
-    if (!tuner::ignores_calm_locks || (seen & (word::mode | word::measured)) != 0 ||
+    if (!tuner::ignores_calm_locks || (seen & (word::owner | word::mode | word::measured)) != 0 ||
         !try_begin_as_owner(section, seen)) [[unlikely]] {
       begin_contended(section);
     }

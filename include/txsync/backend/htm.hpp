@@ -201,11 +201,12 @@ class htm_machine {
       }
     }
 
-    [[gnu::always_inline]] void before_loads(source_site where, std::same_as<access> auto... each) {
+    [[gnu::always_inline]] void before_loads(source_site where,
+                                             std::convertible_to<access> auto... each) {
       if (unchecked() || (calm(slot_state::stored) && ... && try_load(each))) [[likely]] {
         return;
       }
-      (check_load(each, where), ...);
+      check_loads(section(), where, each...);
     }
 
     [[gnu::always_inline]] void before_store(source_site where, access wanted) {
@@ -250,6 +251,7 @@ using htm_machine_for =
 template <class... Policies>
 struct htm_engine {
   using machine = htm_machine_for<policy_set<Policies...>>;
+  using always_speculates = void;
   using barrier_type = typename machine::barrier_type;
   static constexpr lock_policy holding = lock_policy_from<policy_set<Policies...>>(1);
   static constexpr protocol_set protocols() noexcept { return {{&machine::mode}}; }

@@ -18,7 +18,7 @@ concept engine = requires(frame& section, typename Engine::barrier_type& checks,
   // The first attempt: a fast way in, or else begin_slowly().
   Engine::begin(section);
   // One check for any number of loads.
-  checks.before_loads(source_site{}, wanted, wanted);
+  checks.before_loads(source_site{}, sized<1>{}, sized<2>{});
   checks.before_store(source_site{}, wanted);
 };
 

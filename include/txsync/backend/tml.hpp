@@ -55,6 +55,7 @@ struct tml_engine {
 
   static constexpr lock_policy holding = lock_policy_from<policy_set<Policies...>>();
   static constexpr protocol_set protocols() noexcept { return {{&tml_protocol}}; }
+  using always_speculates = void;
   using barrier_type = barrier<checking::abort_requests>;
 
   static lock_mode mode(const lock_word& /*lock*/) noexcept { return lock_mode::tml; }

@@ -66,7 +66,8 @@ template <class Handle, bool Jumps, class Engine, class Body>
       Engine::begin(section);
     }
     hooks::began(section);
-    return run_section<Handle, Jumps>(section, body);
+    constexpr bool speculates = requires { typename Engine::always_speculates; };
+    return run_section<Handle, Jumps, speculates>(section, body);
   }
 }
 

@@ -184,12 +184,10 @@ inline bool drain(lock_word& lock, const lock_policy& policy, const wait_limit& 
   }
 }
 
-/// The fast way to take the lock alone. False, with nothing done, unless the word is `seen` and
-/// free.
-[[gnu::always_inline]] inline bool take_if_unchanged(lock_word& lock, std::uint64_t seen,
-                                                     std::uint64_t tag,
-                                                     const lock_policy& policy) noexcept {
-  if (!try_claim(lock, seen & ~word::owner, tag)) [[unlikely]] {
+/// The fast way to take the lock alone. False, with nothing done, unless the word is free.
+[[gnu::always_inline]] inline bool take_if_free(lock_word& lock, std::uint64_t tag,
+                                                const lock_policy& policy) noexcept {
+  if (!try_claim(lock, lock.word.load(relaxed) & ~word::owner, tag)) [[unlikely]] {
     return false;
   }
   if (has_company(lock.readers.load(seq_cst))) [[unlikely]] {  // pairs with visit()

@@ -23,7 +23,7 @@ bool any_own_slot(const Test& test) noexcept {
 struct TXSYNC_DETAIL_VISIBLE lost_readers {
   using on_demand = void;
 
-  static void after_fork() noexcept {
+  [[gnu::cold]] static void after_fork() noexcept {
     reader_slots().mend_lists();
     any_own_slot([](reader_slot& own) { return own.forget_others(), false; });
     reader_slots().find(all_shards, [](reader_slot& each) {

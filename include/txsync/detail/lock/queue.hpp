@@ -13,9 +13,8 @@ namespace txsync::detail {
 ///
 /// A thread that is racing through the lock is left alone meanwhile. Taking turns with it would
 /// move the lock and its data between caches so often that both threads together would be slower.
-template <class Enter>
-bool spin_for_word(lock_word& lock, const lock_policy& policy, const wait_limit& limit,
-                   const Enter& enter) noexcept {
+[[gnu::noinline]] inline bool spin_for_word(lock_word& lock, const lock_policy& policy,
+                                            const wait_limit& limit, test_ref enter) noexcept {
   constexpr nanos cost_of_a_turn = 400;
   std::uint64_t seen = lock.word.load(relaxed);
   nanos then = platform::now();
@@ -36,7 +35,7 @@ bool spin_for_word(lock_word& lock, const lock_policy& policy, const wait_limit&
 }
 
 struct queue_node {
-  queue_node(lock_word& wanted, const wait_limit& limit) noexcept
+  [[gnu::noinline]] queue_node(lock_word& wanted, const wait_limit& limit) noexcept
       : lock(wanted), home(bucket_of(&wanted)), wake_up(home.sleepers, &wanted, limit) {
     const list_guard guard(home.queue_mutex);
     const queue_node* ahead = home.queue.back();
@@ -130,8 +129,9 @@ inline bool drop_lost_reservation(lock_word& lock) noexcept {
 }
 
 /// Claims the word, waiting as long as it takes. False at the limit.
-inline bool claim_word(lock_word& lock, std::uint64_t tag, const lock_policy& policy,
-                       const wait_limit& limit) noexcept {
+[[gnu::noinline]] inline bool claim_word(lock_word& lock, std::uint64_t tag,
+                                         const lock_policy& policy,
+                                         const wait_limit& limit) noexcept {
   const auto claim = [&] { return try_claim_unreserved(lock, tag); };
   return claim() || spin_for_word(lock, policy, limit, claim) ||
          queue_for_word(lock, tag, policy, limit);

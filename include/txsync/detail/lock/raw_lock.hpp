@@ -48,7 +48,7 @@ inline bool take_hold(lock_word& lock, const lock_policy& policy, bool shared, n
 [[gnu::always_inline]] inline void lock_exclusive(lock_word& lock, const lock_policy& policy) {
   const lock_user& user = this_user();
   if ((user.slow_flags & (slow_flag::unnamed | slow_flag::delegated)) != 0 ||
-      !take_if_unchanged(lock, lock.word.load(relaxed), user.tag, policy)) [[unlikely]] {
+      !take_if_free(lock, user.tag, policy)) [[unlikely]] {
     lock_slowly(lock, policy, false, forever);
   }
 }

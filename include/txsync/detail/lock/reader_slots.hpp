@@ -111,7 +111,7 @@ class TXSYNC_DETAIL_VISIBLE slot_registry {
   using on_demand = void;
 
   /// An unlisted slot for the calling thread. Throws if memory runs out.
-  reader_slot& borrow() {
+  [[gnu::cold]] reader_slot& borrow() {
     if (spare_.load(relaxed)) {
       const list_guard guard(mutex_);
       if (reader_slot* spare = spare_.load(relaxed)) {

@@ -91,7 +91,7 @@ void shed_empty_slots(lock_user& user, const GiveUp& give_up) noexcept {
 }
 
 /// At thread exit. A later destructor may still unlock a slot, or take another.
-inline void clean_up_user(void* /*user*/) noexcept {
+[[gnu::cold]] inline void clean_up_user(void* /*user*/) noexcept {
   lock_user& user = this_user();
   user.cleans_up = false;
   shed_empty_slots(user, [](reader_slot& each) { reader_slots().give_back(each); });

@@ -1,7 +1,7 @@
 // The lock's sixteen bytes, and the steps on them that never wait. Start reading the lock here.
 //
 //   word      | owner: 40 | sequence: 20 | measured: 1 | storing: 1 | mode: 2 |
-//   readers   | shard mask: 58 | reserved: 1 | spare: 2 | watched: 1 | for tools: 2 |
+//   readers   | shard mask: 58 | reserved: 1 | watched: 1 | spare: 2 | for tools: 2 |
 //
 // A thread is inside the lock as the owner of the word, or else from a reader slot of its own (see
 // reader_slots.hpp). There it is a shared holder, or an optimistic reader, who can be asked to
@@ -42,7 +42,7 @@ constexpr std::uint64_t releases_between(std::uint64_t earlier, std::uint64_t la
 
 namespace lock_flag {
 inline constexpr std::uint64_t for_tools = 3;
-inline constexpr std::uint64_t watched = 4;    // somebody may be asleep until the data changes
+inline constexpr std::uint64_t watched = 16;   // somebody may be asleep until the data changes
 inline constexpr std::uint64_t reserved = 32;  // the first in the queue gets the word next
 }  // namespace lock_flag
 
@@ -114,10 +114,10 @@ inline bool is_reserved(const lock_word& lock) noexcept {
   return (lock.readers.load(relaxed) & lock_flag::watched) != 0;
 }
 
-/// Whether anybody may be in a slot, or is to have the word next.
-constexpr bool has_company(std::uint64_t readers) noexcept {
-  return (readers & (all_shards | lock_flag::reserved)) != 0;
-}
+/// In `readers`: somebody may be in a slot, or is to have the word next.
+inline constexpr std::uint64_t company = all_shards | lock_flag::reserved;
+
+constexpr bool has_company(std::uint64_t readers) noexcept { return (readers & company) != 0; }
 
 inline bool owned_by(const lock_word& lock, std::uint64_t tag) noexcept {
   return (lock.word.load(relaxed) & word::owner) == tag;

@@ -1,6 +1,8 @@
 // The sleeper's side of wait_list.hpp, and the one way to wait: spin briefly, then park.
 #pragma once
 
+#include <concepts>
+
 #include <txsync/detail/park/wait_list.hpp>
 
 namespace txsync::detail {
@@ -17,12 +19,28 @@ struct wait_limit {
   [[nodiscard]] bool abort_requested() const noexcept {
     return abort_request != nullptr && (abort_request->load(relaxed) & abort_bits) != 0;
   }
-  [[nodiscard]] bool reached() const noexcept {
+  [[nodiscard, gnu::noinline]] bool reached() const noexcept {
     return abort_requested() || (deadline != forever && platform::now() >= deadline);
   }
   [[nodiscard]] wait_limit at_most_until(nanos moment) const noexcept {
     return {lesser(deadline, moment), abort_request, wake_up};
   }
+};
+
+/// Refers to a function that returns a bool, so that a waiting loop is compiled only once.
+class test_ref {
+ public:
+  template <std::predicate Test>
+  test_ref(const Test& test) noexcept  // NOLINT(google-explicit-constructor)
+      : test_(&test),
+        call_([](const void* own) noexcept -> bool { return (*static_cast<const Test*>(own))(); }) {
+  }
+
+  bool operator()() const noexcept { return call_(test_); }
+
+ private:
+  const void* test_;
+  bool (*call_)(const void*) noexcept;
 };
 
 /// One thread's wait for one key.
@@ -67,8 +85,7 @@ class waiter {
   }
 
   /// The sleeper's whole side: returns once woken, `ready()`, or at the limit.
-  template <class Ready>
-  void sleep_unless(const Ready& ready) noexcept {
+  [[gnu::noinline]] void sleep_unless(test_ref ready) noexcept {
     enlist();
     // Without the fence only a store that is still on its way can be missed, and not for long.
     constexpr nanos first_look = 500'000;
@@ -97,7 +114,7 @@ class waiter {
 
  private:
   /// Parks for `nap` at most, and doubles it. False at the limit.
-  [[gnu::noinline]] bool doze(nanos& nap) noexcept {
+  bool doze(nanos& nap) noexcept {
     constexpr nanos last_look = 1'000'000'000;
     if (limit_.reached()) return false;
     sleeper().park(lesser(after(platform::now(), nap), limit_.deadline));
@@ -116,9 +133,9 @@ inline constexpr nanos spin_limit = 30'000;
 
 /// Returns once `ready()`, at the limit, or after one wake-up of `key`. It spins only until
 /// `spin_end`, so that a caller who waits in several steps spins once in all.
-template <class Ready>
-void spin_then_park(wait_list& list, const void* key, const wait_limit& limit, nanos spin_end,
-                    const Ready& ready) noexcept {
+[[gnu::noinline]] inline void spin_then_park(wait_list& list, const void* key,
+                                             const wait_limit& limit, nanos spin_end,
+                                             test_ref ready) noexcept {
   while (!ready() && !limit.abort_requested()) {
     const nanos time = platform::spin_until(0);
     if (time >= limit.deadline) return;

@@ -76,17 +76,19 @@ class uncaught_count {
 /// being handled. So those exceptions are set aside from just before the catch until after it.
 class handled_exceptions {
  public:
-  handled_exceptions() = default;
   handled_exceptions(const handled_exceptions&) = delete;
   handled_exceptions& operator=(const handled_exceptions&) = delete;
 
 #if TXSYNC_DETAIL_CANCELLATION
+  explicit handled_exceptions(void* volatile& room) noexcept : aside_(room) {}
   [[gnu::always_inline]] ~handled_exceptions() {
-    if (aside_) put_back(aside_);
+    if (unwound_) put_back(aside_);
   }
 
   /// While the stack unwinds.
-  [[gnu::always_inline]] void set_aside_if_cancelled() noexcept { aside_ = take(); }
+  [[gnu::always_inline]] void set_aside_if_cancelled() noexcept {
+    aside_ = take(), unwound_ = true;
+  }
 
  private:
   // The Itanium ABI fixes these two members.
@@ -105,18 +107,24 @@ class handled_exceptions {
 #endif
     void* caught = nullptr;
     std::memcpy(&caught, abi::__cxa_get_globals(), sizeof caught);
-    put_back(nullptr);
+    set_caught(nullptr);
     return caught;
   }
 
-  /// Also clears the count, which rethrowing a cancellation raises for good.
   [[gnu::noinline, gnu::cold]] static void put_back(void* caught) noexcept {
+    if (caught) set_caught(caught);
+  }
+
+  /// Also clears the count, which rethrowing a cancellation raises for good.
+  static void set_caught(void* caught) noexcept {
     const globals state{caught, 0};
     std::memcpy(static_cast<void*>(abi::__cxa_get_globals()), &state, sizeof state);
   }
 
-  void* aside_ = nullptr;
+  void* volatile& aside_;  // in memory, so that the path that does not throw saves no register
+  bool unwound_ = false;
 #else
+  explicit handled_exceptions(void* volatile& /*room*/) noexcept {}
   void set_aside_if_cancelled() noexcept {}
 #endif
 };

@@ -83,7 +83,7 @@ struct loaded_module {
   }
 
   /// What its note points at, or null if it has none of this version.
-  [[nodiscard]] void* word() const noexcept {
+  [[nodiscard, gnu::noinline, gnu::cold]] void* word() const noexcept {
     for (const segment* each = segments; each != segments + segment_count; ++each) {
       if (each->kind != segment::notes) continue;
       if (void* found = word_in(*each)) return found;

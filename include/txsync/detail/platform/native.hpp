@@ -59,13 +59,13 @@ inline void light_fence() noexcept {
 inline fiber_host* host_of_fiber() noexcept { return thread_state<thread_fiber_host>().host; }
 
 /// As hold_thread_until, but a fiber may let others run.
-inline nanos spin_until(nanos moment) noexcept {
+[[gnu::noinline]] inline nanos spin_until(nanos moment) noexcept {
   fiber_host* host = host_of_fiber();
   return host ? host->spin_until(moment) : hold_thread_until(moment);
 }
 
 /// Wakes the thread that sleeps on a word, or the fiber that sleeps on a fiber_key().
-inline void futex_wake(const void* key) noexcept {
+[[gnu::noinline]] inline void futex_wake(const void* key) noexcept {
   if (!is_fiber_key(key)) return wake_thread(key);
   // The sleeper's parker has ordered this after the store.
   process_state<fiber_waker>().wake.load(std::memory_order_relaxed)(key);

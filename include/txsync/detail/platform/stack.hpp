@@ -10,6 +10,8 @@
 #include <pthread.h>
 #endif
 
+#include <type_traits>
+
 #include <txsync/detail/platform/config.hpp>
 
 #ifdef TXSYNC_DETAIL_ASAN
@@ -132,6 +134,20 @@ inline bool is_local_below(std::uintptr_t position, std::uintptr_t boundary) noe
 #else
   boundary = stack_pointer() - stack_gap / 2;
 #endif
+}
+
+/// `local`, with its address worked out again. GCC would save a register to keep it for a rare
+/// path.
+template <class T>
+[[gnu::always_inline]] inline T& afresh(T& local) noexcept {
+#if defined(__x86_64__) && !defined(__clang__)
+  if constexpr (std::is_object_v<T>) {
+    T* address = nullptr;
+    asm("leaq %1, %0" : "=r"(address) : "m"(local));
+    return *address;
+  }
+#endif
+  return local;
 }
 
 /// The boundary of a section that has no body: it keeps the frame into which this is inlined.

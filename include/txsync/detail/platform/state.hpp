@@ -86,7 +86,7 @@ TXSYNC_DETAIL_VISIBLE inline constinit state_record txsync_state_thread_record{
 using record_list = std::atomic<state_record*>;
 
 template <class Visit>
-void for_each_copy(const state_record& kind, const Visit& visit) noexcept {
+[[gnu::cold]] void for_each_copy(const state_record& kind, const Visit& visit) noexcept {
   for_each_module([&](const loaded_module& each) {
     const auto* list = static_cast<record_list*>(each.word());
     state_record* record = list ? list->load(std::memory_order_acquire) : nullptr;
@@ -98,7 +98,7 @@ void for_each_copy(const state_record& kind, const Visit& visit) noexcept {
 
 /// The module that a variable is in.
 struct whereabouts {
-  explicit whereabouts(const void* place) noexcept {
+  [[gnu::noinline, gnu::cold]] explicit whereabouts(const void* place) noexcept {
     bool first = true;
     for_each_module([&](const loaded_module& each) {
       if (each.contains(place)) {
@@ -220,7 +220,7 @@ template <void (*Work)(const void* caller) noexcept>
 [[gnu::visibility("hidden"), gnu::init_priority(101)]] inline start_up at_start_up{Work};
 
 template <class Process, class Thread>
-void enrol_all(const void* caller) noexcept {
+[[gnu::cold]] void enrol_all(const void* caller) noexcept {
   [&]<class... P, class... T>(states<P...>, states<T...>) {
     (enrol_process_state<P>(caller), ...);
     (enrol_thread_state<T>(caller), ...);

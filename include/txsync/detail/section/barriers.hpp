@@ -28,8 +28,15 @@ inline void report_access(const context& self, access wanted, bool stores) noexc
   report_access(self, wanted, false);
 }
 
-/// Both return ends_checking(), and may restart the section.
-[[gnu::noinline]] inline bool check_load(frame& section, access wanted, source_site where) {
+/// An access whose size is a constant.
+template <std::size_t Size>
+struct sized {
+  const void* place;
+  operator access() const noexcept { return {place, Size}; }  // NOLINT(google-explicit-constructor)
+};
+
+/// May restart the section.
+[[gnu::always_inline]] inline void check_load(frame& section, access wanted, source_site where) {
   context& self = *section.owner;
   admit_load(self, wanted, where);
   if (self.attempt.tracks_loads) {
@@ -37,9 +44,15 @@ inline void report_access(const context& self, access wanted, bool stores) noexc
     self.loads.push(wanted);
   }
   hooks::traced(self, wanted, false, where);
-  return ends_checking(section);
 }
 
+/// One call with few arguments keeps a body small, and so likely to be inlined.
+template <std::size_t... Sizes>
+[[gnu::noinline]] void check_loads(frame& section, source_site where, sized<Sizes>... each) {
+  (check_load(section, each, where), ...);
+}
+
+/// May restart the section. Returns ends_checking().
 [[gnu::noinline]] inline bool check_store(frame& section, access wanted, source_site where) {
   context& self = *section.owner;
   refuse_under_shared(section);
@@ -90,19 +103,21 @@ class barrier {
     }
     const context& self = owner();
     signal_ = &open.lock->word;
-    if (Inline != checking::nothing && open.checks == Inline && self.speculating &&
-        (!only || only == self.mode) && !hooks::traces()) {
+    if (Inline != checking::nothing && platform::afresh(open).checks == Inline &&
+        self.speculating && (!only || only == self.mode) && !hooks::traces()) {
       signal_ = &self.speculating->state;
       calm_ = slot_state::in(self.outermost->lock);
     }
+    if (signal_ == nullptr) __builtin_unreachable();  // so that the two cases compile apart
   }
 
   [[nodiscard]] context& owner() const noexcept { return *section_.owner; }
   [[nodiscard]] frame& section() const noexcept { return section_; }
 
-  [[gnu::always_inline]] void before_loads(source_site where, std::same_as<access> auto... each) {
+  [[gnu::always_inline]] void before_loads(source_site where,
+                                           std::convertible_to<access> auto... each) {
     if (!unchecked() && !(Inline == checking::abort_requests && calm())) [[unlikely]] {
-      (check_load(each, where), ...);
+      check_loads(section_, where, each...);
     }
   }
 
@@ -131,9 +146,6 @@ class barrier {
     return signal_->load(relaxed) == (calm_ | flag);
   }
 
-  [[gnu::always_inline]] void check_load(access wanted, source_site where) {
-    resume(detail::check_load(section_, wanted, where));
-  }
   [[gnu::always_inline]] void check_store(access wanted, source_site where) {
     resume(detail::check_store(section_, wanted, where));
   }

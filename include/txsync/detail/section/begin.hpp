@@ -8,21 +8,38 @@
 
 namespace txsync::detail {
 
+/// Makes `section` the only open one, in a thread that has no slow flag.
+[[gnu::always_inline]] inline void open_quickly(context& self, frame& section) noexcept {
+  self.top = self.outermost = &section;
+  this_user().slow_flags = slow_flag::delegated;
+}
+
+[[gnu::noinline]] inline void settle_and_open(frame& section) noexcept {
+  settle_claim(*section.lock, *section.policy);
+  section.owner->note_watchers_of(*section.lock);
+  open_quickly(*section.owner, section);
+}
+
 // The fast paths. Each requires that the thread has no slow flag, and does nothing if it fails.
 
-/// As the owner of the lock, whose word was `seen`.
+/// As the owner of the lock, whose word was `seen`, and free.
 [[gnu::always_inline]] inline bool try_begin_as_owner(frame& section, std::uint64_t seen) noexcept {
-  lock_user& user = this_user();
+  const lock_user& user = this_user();
   if (user.slow_flags != 0) [[unlikely]] {
     return false;
   }
   hooks::claims(section);
-  if (!take_if_unchanged(*section.lock, seen, user.tag, *section.policy)) [[unlikely]] {
+  context& self = *section.owner;
+  lock_word& lock = *section.lock;
+  if (!try_claim(lock, seen, user.tag)) [[unlikely]] {
     return false;
   }
-  context& self = *section.owner;
-  self.top = self.outermost = &section;
-  user.slow_flags = slow_flag::delegated;
+  const std::uint64_t readers = lock.readers.load(seq_cst);  // pairs with visit()
+  if ((readers & (company | lock_flag::watched)) != 0) [[unlikely]] {
+    settle_and_open(platform::afresh(section));
+  } else {
+    open_quickly(self, section);
+  }
   return true;
 }
 
@@ -53,14 +70,13 @@ template <class Prepare>
 [[gnu::always_inline]] inline bool try_begin_speculating(frame& section, std::uint64_t seen,
                                                          const protocol& mode,
                                                          const Prepare& prepare) noexcept {
-  lock_user& user = this_user();
+  const lock_user& user = this_user();
   reader_slot* own = user.first_slot;
   if (user.slow_flags != 0 || !own || !prepare(*own) || !try_speculate(section, *own, seen, mode)) {
     return false;
   }
   section.checks = mode.checks;
-  section.owner->top = section.owner->outermost = &section;
-  user.slow_flags = slow_flag::delegated;
+  open_quickly(*section.owner, section);
   return true;
 }
 
@@ -165,6 +181,7 @@ inline void open_outermost(frame& section) noexcept {
     attempt.is_watched = attempt.is_watched || each.watches_accesses();
   });
   if (attempt.in_place || attempt.is_watched || attempt.tracks_loads) self.needs_slow_commit();
+  if (!self.speculating) self.note_watchers_of(*section.lock);
   section.checks = checks_for(section);
   self.top = self.outermost = &section;
   this_user().slow_flags |= slow_flag::delegated;

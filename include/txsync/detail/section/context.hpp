@@ -15,8 +15,9 @@ namespace txsync::detail {
 namespace commit_flag {
 inline constexpr std::uint8_t speculates = 1;
 inline constexpr std::uint8_t has_actions = 2;
-inline constexpr std::uint8_t guessed = 4;  // the advisor wants to hear how this attempt ends
-inline constexpr std::uint8_t unusual = 8;  // anything else
+inline constexpr std::uint8_t guessed = 4;   // the advisor wants to hear how this attempt ends
+inline constexpr std::uint8_t watched = 8;   // its lock was, when it came to own it
+inline constexpr std::uint8_t unusual = 64;  // anything else
 // These two outlast the attempt.
 inline constexpr std::uint8_t suspends = 16;  // this context runs inside another's suspension
 inline constexpr std::uint8_t advised = 32;   // the advisor wants to hear of every commit
@@ -84,6 +85,11 @@ struct TXSYNC_DETAIL_VISIBLE context {
   context* suspender = nullptr;  // the context whose suspension this one serves
 
   void needs_slow_commit() noexcept { commit_flags |= commit_flag::unusual; }
+
+  /// For an attempt that has come to be alone in `lock`, which nobody else can then begin to watch.
+  void note_watchers_of(const lock_word& lock) noexcept {
+    if (is_watched(lock)) commit_flags |= commit_flag::watched;
+  }
 
   /// Whether the attempt has claimed the word of its outermost lock.
   [[nodiscard]] bool owns_lock() const noexcept {

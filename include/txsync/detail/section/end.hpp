@@ -18,7 +18,7 @@ namespace txsync::detail {
 
 /// The fast commit, for an outermost section that owns its lock and has nothing else to do.
 [[gnu::always_inline]] inline bool try_commit_quickly(frame& section) noexcept {
-  if (section.owner->commit_flags != 0 || is_watched(*section.lock)) [[unlikely]] {
+  if (section.owner->commit_flags != 0) [[unlikely]] {
     return false;
   }
   leave_lock(section, false);
@@ -232,8 +232,8 @@ inline void validate(frame& section) {
 [[gnu::always_inline]] inline bool try_commit_plainly(frame& section) {
   context& self = *section.owner;
   const unsigned flags = self.commit_flags;
-  constexpr unsigned plain =
-      commit_flag::speculates | commit_flag::has_actions | commit_flag::guessed;
+  constexpr unsigned plain = commit_flag::speculates | commit_flag::has_actions |
+                             commit_flag::guessed | commit_flag::watched;
   // The advisor need hear only of a guess that was wrong, since the section has stored nothing.
   if ((flags & ~plain) != 0 || (self.undo.empty() ? (flags & commit_flag::guessed) != 0
                                                   : is_watched(*section.lock))) [[unlikely]] {

@@ -64,7 +64,8 @@ template <class Work, class Failed>
 [[gnu::always_inline]] inline void guarded(const Work& work,
                                            [[maybe_unused]] const Failed& failed) {
 #if TXSYNC_DETAIL_EXCEPTIONS
-  handled_exceptions earlier;
+  void* volatile room;
+  handled_exceptions earlier(room);
   try {
     struct unwinding {
       handled_exceptions* pending;

@@ -61,14 +61,15 @@ struct log_marks {
 struct frame {
   [[gnu::always_inline]] frame(context* thread, lock_word& target, const rules& backend,
                                bool by_jump, source_site site) noexcept
-      : owner(thread), lock(&target), policy(&backend), where(site), jumps(by_jump) {
-    platform::note_stack_boundary(stack_boundary);
+      : where(site), jumps(by_jump) {
+    platform::note_stack_boundary(stack_boundary);  // first: GCC forgets what was stored before it
+    owner = thread, lock = &target, policy = &backend;
   }
   frame(const frame&) = delete;
   frame& operator=(const frame&) = delete;
 
   history& past() noexcept {
-    if (!std::exchange(has_past, true)) new (&lazy_past) history;
+    if (!has_past) new (&lazy_past) history, has_past = true;
     return lazy_past;
   }
 
@@ -76,39 +77,41 @@ struct frame {
   template <class Notes>
   Notes& notes() noexcept {
     static_assert(sizeof(Notes) <= sizeof lazy_notes && std::is_trivially_destructible_v<Notes>);
-    if (!std::exchange(has_notes, true)) new (&lazy_notes) Notes;
+    if (!has_notes) new (&lazy_notes) Notes, has_notes = true;
     return *std::launder(reinterpret_cast<Notes*>(&lazy_notes));
   }
 
   [[nodiscard]] log_marks marks() const noexcept { return parent ? inner_marks : log_marks{}; }
 
-  context* owner;  // null until a thread's first section has begun
-  lock_word* lock;
-  const rules* policy;
-  source_site where;
+  // The unions lie between the members that are always set. GCC merges adjacent stores into vector
+  // stores, which take more instructions, and from which a load is slow to forward.
   std::uintptr_t stack_boundary;
-  frame* parent = nullptr;
-  alignas(8) bool jumps;  // a restart goes to `landing`, and throws nothing
-  checking checks = checking::nothing;
-  entry_mode entry = entry_mode::own;
-  role purpose = role::section;
-  bool pinned = false;  // see upgrade.hpp for these two
-  bool irrevocable = false;
-  bool has_past = false;
-  bool has_notes = false;
-
-  union {
-    log_marks inner_marks;
-  };
+  context* owner;  // null until a thread's first section has begun
   union {
     std::jmp_buf* landing;
   };
+  lock_word* lock;
   union {
-    history lazy_past;
+    log_marks inner_marks;
   };
+  const rules* policy;
   union {
     std::uint64_t lazy_notes[7];
   };
+  frame* parent = nullptr;
+  union {
+    history lazy_past;
+  };
+  [[no_unique_address]] source_site where;  // the rest fits into its padding
+  checking checks = checking::nothing;
+  entry_mode entry = entry_mode::own;
+  role purpose = role::section;
+  bool jumps : 1;           // a restart goes to `landing`, and throws nothing
+  bool pinned : 1 = false;  // see upgrade.hpp for these two
+  bool irrevocable : 1 = false;
+  bool has_past : 1 = false;
+  bool has_notes : 1 = false;
+  unsigned char unused : 3 = 0;  // set too, so that one store does for all
 };
 
 inline status status_of(const frame& section) noexcept {

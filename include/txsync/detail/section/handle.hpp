@@ -56,7 +56,8 @@ class handle {
   template <class... Places>
   [[gnu::always_inline]] void admit_loads(source_site where, const Places&... places) {
     (hooks::before_access(note_, extent_of(places), where), ...);
-    barrier_.before_loads(where, extent_of(places)...);
+    barrier_.before_loads(where,
+                          sized<access_size<held_by<const Places>>>{extent_of(places).place}...);
     (admitted(places, false, where), ...);
   }
 
@@ -115,6 +116,7 @@ class handle {
   void become_exclusive(source_site where) {
     hooks::before_exclusion(note_, where);
     detail::become_exclusive(owner(), where);
+    barrier_.resume(ends_checking(barrier_.section()));
   }
 
   template <class Handler>

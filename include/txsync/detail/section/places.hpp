@@ -35,12 +35,14 @@ constexpr std::size_t data_size() noexcept {
 }
 
 template <class T>
+inline constexpr std::size_t access_size = sizeof(T);
+template <class T>
+requires std::is_trivially_copyable_v<T>
+inline constexpr std::size_t access_size<T> = greater<std::size_t>(data_size<T>(), 1);
+
+template <class T>
 access access_to(const T& place) noexcept {
-  if constexpr (std::is_trivially_copyable_v<T>) {
-    return {__builtin_addressof(place), greater<std::size_t>(data_size<T>(), 1)};
-  } else {
-    return {__builtin_addressof(place), sizeof(T)};
-  }
+  return {__builtin_addressof(place), access_size<T>};
 }
 
 template <class T, class Value>

@@ -6,21 +6,26 @@
 
 namespace txsync::detail {
 
-/// Lets the core make handles, which users cannot.
+/// Lets the library make handles, which users cannot.
 struct handle_key {
   explicit handle_key() = default;
 };
 
-/// Runs the body once in `section`, whose attempt has begun. If it throws, the section has ended.
-/// The handle is made here, so that it can live in registers.
+/// Runs the body once in `section`, whose attempt has begun. The handle is made here, so that it
+/// can live in registers.
 template <class Handle, class Body, class Slot>
-[[gnu::noinline]] void run_body(frame& section, Body& body, Slot& result) {
-  const auto attempt = [&]() __attribute__((always_inline)) {
-    Handle handle(handle_key{}, section);
-    detail::fill(result, body, handle);
-    hooks::body_returned(section);
-  };
-  guarded(attempt, [&] { return absorb_exception(section); });
+[[gnu::noinline]] void run_body(Body& body, Slot& result, frame& section) {
+  Handle handle(handle_key{}, section);
+  detail::fill(result, body, handle);
+  hooks::body_returned(section);
+}
+
+/// Calls `work`, which runs the body. If this throws, the section has ended.
+template <class Work>
+[[gnu::always_inline]] inline void run_guarded(frame& section, const Work& work) {
+  guarded(
+      [&]() __attribute__((always_inline)) { platform::call_below_boundary(work); },
+      [&]() __attribute__((always_inline)) { return absorb_exception(platform::afresh(section)); });
 }
 
 /// A body and the slot for its result, with their types erased, for all but the first attempt.
@@ -35,9 +40,9 @@ template <class Handle, class Body, class Slot>
 void call_erased(frame& section, void* body, void* result, bool runs) {
   Slot& slot = *static_cast<Slot*>(result);
   if constexpr (std::is_function_v<Body>) {
-    runs ? run_body<Handle>(section, *reinterpret_cast<Body*>(body), slot) : slot.clear();
+    runs ? run_body<Handle>(*reinterpret_cast<Body*>(body), slot, section) : slot.clear();
   } else {
-    runs ? run_body<Handle>(section, *static_cast<Body*>(body), slot) : slot.clear();
+    runs ? run_body<Handle>(*static_cast<Body*>(body), slot, section) : slot.clear();
   }
 }
 
@@ -48,19 +53,19 @@ template <class Handle, class Body, class Slot>
           &result};
 }
 
-inline void call_below_boundary(frame& section, const erased_body& erased) {
-  platform::call_below_boundary([&] { erased.call(section, erased.body, erased.result, true); });
+[[gnu::noinline]] inline void run_erased(frame& section, const erased_body& erased) {
+  run_guarded(section, [&] { erased.call(section, erased.body, erased.result, true); });
 }
 
 /// Runs the body with a place for a jump to land.
 [[gnu::noinline]] inline void run_with_landing(frame& section, const erased_body& erased) {
   std::jmp_buf landing;
   section.landing = &landing;
-  if (TXSYNC_DETAIL_SETJMP(landing) == 0) call_below_boundary(section, erased);
+  if (TXSYNC_DETAIL_SETJMP(landing) == 0) run_erased(section, erased);
 }
 
 inline void run_attempt(frame& section, const erased_body& erased) {
-  section.jumps ? run_with_landing(section, erased) : call_below_boundary(section, erased);
+  section.jumps ? run_with_landing(section, erased) : run_erased(section, erased);
 }
 
 /// After the first attempt, if the fast commit will not do. Runs further ones until one commits or
@@ -75,24 +80,24 @@ inline void run_attempt(frame& section, const erased_body& erased) {
   return true;
 }
 
-/// Given the context, so that the caller need not keep the frame's address in a register.
-[[gnu::noinline]] inline bool finish(context& self, const erased_body& erased) {
-  frame& section = *self.top;
+[[gnu::noinline]] inline bool finish(frame& section, const erased_body& erased) {
   return try_commit_plainly(section) || finish_slowly(section, erased);
 }
 
-/// The same from the first attempt on, which has begun. This is all that is compiled for each body.
-template <class Handle, bool MayJump, class Body, class Slot>
+/// The same from the first attempt on, which has begun. This is all that is compiled for each body,
+/// with the commit that is likely for its backend.
+template <class Handle, bool MayJump, bool Speculates = false, class Body, class Slot>
 [[gnu::always_inline]] inline bool run_attempts(frame& section, Body& body, Slot& result) {
   if constexpr (MayJump) {
     run_attempt(section, detail::erase<Handle>(body, result));
   } else {
-    platform::call_below_boundary([&] { run_body<Handle>(section, body, result); });
+    run_guarded(section, [&] { run_body<Handle>(body, result, section); });
   }
-  if (try_commit_quickly(section)) [[likely]] {
+  if (Speculates ? try_commit_plainly(section) : try_commit_quickly(section)) [[likely]] {
     return true;
   }
-  return finish(*section.owner, detail::erase<Handle>(body, result));
+  return finish(platform::afresh(section),
+                detail::erase<Handle>(platform::afresh(body), platform::afresh(result)));
 }
 
 /// Moves the result into the caller's own object, and commits only then.
@@ -106,12 +111,12 @@ Result take_and_commit(frame& section, result_slot<Result>& slot, bool& taken) {
 }
 
 /// Runs a section that is not a branch with an alternative, and returns its result.
-template <class Handle, bool MayJump, class Body>
+template <class Handle, bool MayJump, bool Speculates = false, class Body>
 [[gnu::always_inline]] inline decltype(auto) run_section(frame& section, Body& body) {
   using result_type = std::invoke_result_t<Body&, Handle&>;
   result_slot<result_type> result;
   if constexpr (!fragile_result<result_type>) {
-    run_attempts<Handle, MayJump>(section, body, result);
+    run_attempts<Handle, MayJump, Speculates>(section, body, result);
     return result.take();
   } else {
 #if TXSYNC_DETAIL_EXCEPTIONS

@@ -31,6 +31,7 @@ namespace txsync::detail {
   }
   stop_speculating(self);
   self.commit_flags &= static_cast<std::uint8_t>(~commit_flag::speculates);
+  self.note_watchers_of(lock);
   clear_shard_mask_now_and_then(lock);
   return true;
 }
