@@ -14,6 +14,10 @@
 
 namespace txsync {
 
+#ifdef __clang__  // so that -Wthread-safety lets guarded data be passed to a handle
+#pragma clang attribute push(__attribute__((no_thread_safety_analysis)), apply_to = function)
+#endif
+
 template <detail::lock_backend Backend>
 class basic_transaction {
   template <class Place>
@@ -25,10 +29,6 @@ class basic_transaction {
       : self_(section) {}
   basic_transaction(const basic_transaction&) = delete;
   basic_transaction& operator=(const basic_transaction&) = delete;
-
-#ifdef __clang__  // so that -Wthread-safety lets guarded data be passed to a handle
-#pragma clang attribute push(__attribute__((no_thread_safety_analysis)), apply_to = function)
-#endif
 
   // Data.
 
@@ -211,10 +211,6 @@ class basic_transaction {
     self_.release(place);
   }
 
-#ifdef __clang__
-#pragma clang attribute pop
-#endif
-
  private:
   template <class Handle>
   friend detail::frame& detail::section_of(Handle& tx) noexcept;
@@ -222,6 +218,10 @@ class basic_transaction {
   static_assert(detail::instantiated<detail::enrol_advisor<std::void_t<Backend>>>);
   detail::handle<typename detail::engine_of<Backend>::barrier_type> self_;
 };
+
+#ifdef __clang__
+#pragma clang attribute pop
+#endif
 
 /// The handle of any lock's section.
 template <class T>

@@ -4,6 +4,7 @@
 #include <txsync/detail/declarations.hpp>
 #include <txsync/detail/observers.hpp>
 #include <txsync/detail/park/deadline.hpp>
+#include <txsync/detail/platform/annotations.hpp>
 #include <txsync/detail/section/handle.hpp>
 
 namespace txsync::detail {
@@ -28,7 +29,7 @@ concept changes_a_copy = std::invocable<Change, T&> && takes_a_copy<Change, T>()
 
 /// A handle's section, for the library's own use.
 template <class Handle>
-frame& section_of(Handle& tx) noexcept {
+TXSYNC_DETAIL_UNANALYSED frame& section_of(Handle& tx) noexcept {
   return tx.self_.section();
 }
 
