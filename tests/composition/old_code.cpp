@@ -274,7 +274,7 @@ TEMPLATE_LIST_TEST_CASE("a destructor may take any lock while a restart unwinds"
     tx.become_exclusive();
     attempts = tx.status().attempt;
   };
-  thread_group([&] { lock.atomically(body); }).join();  // a thread that has no habits yet
+  thread_group([&] { lock.atomically(body); }).join();  // its predictor knows nothing yet
   CHECK(attempts >= 2);
   CHECK(releases == static_cast<int>(attempts));
 }

@@ -113,7 +113,7 @@ inline void pushed(const callback& body) {
 
 inline bool first_attempt() { return xinfo().status.attempt == 1; }
 
-// Keeps a transaction open and answering summonses. No destructor is live at the load.
+// Keeps a transaction open and answering abort requests. No destructor is live at the load.
 inline void stay_until(const flag& done, const long& loaded) {
   for (const deadline limit; !done.is_set(); std::this_thread::sleep_for(50us)) {
     if (limit.passed()) give_up("the end of a stay");

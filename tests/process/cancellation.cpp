@@ -60,7 +60,7 @@ class trial {
     expect(result == PTHREAD_CANCELED, "it was cancelled");
     expect(value == left, "only what had committed is left");
     expect(lock.is_free() && second.is_free(), "its locks are released");
-    // These would meet any stripe, sentinel or alarm that it had left behind.
+    // These would meet any stripe, sentinel or wait node that it had left behind.
     lock.atomically([&](handle& tx) {
       tx.sentinel(1);
       tx.store(value, 0);

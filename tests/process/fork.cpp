@@ -26,7 +26,7 @@ void in_child(const action& work) {
   finish(child);
 }
 
-// Enough neighbours to meet every lobby and every bucket of the watch table.
+// Enough neighbours to meet every bucket of the locks and of the wait table.
 void use_many_locks(const backend& code) {
   struct guarded_word {
     lock_memory memory;
@@ -149,7 +149,7 @@ void check_own_holds(const backend& code) {
   int rollbacks = 0;
   lock.atomically([&](handle& tx) {
     if (tx.load(value) == 3) return;
-    // The second attempt is the one that has set its alarms.
+    // The second attempt is the one that has added its wait nodes.
     tx.on_rollback([&] {
       if (++rollbacks != 2) return;
       child = start_child(patience);

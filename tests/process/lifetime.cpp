@@ -62,18 +62,18 @@ class exit_call {
   int rounds_ = 0;
 };
 
-// Seats are numbered as they are made, and one that was given back is used again.
-std::uint64_t seats_made() {
-  txsync::detail::slot_registry& seats = txsync::detail::reader_slots();
+// Reader slots are numbered as they are made, and one that was given back is used again.
+std::uint64_t slots_made() {
+  txsync::detail::slot_registry& slots = txsync::detail::reader_slots();
   std::array<txsync::detail::reader_slot*, 8> borrowed{};
   std::uint64_t highest = 0;
-  for (auto*& each : borrowed) highest = std::max(highest, (each = &seats.borrow())->number);
-  for (auto* each : borrowed) seats.give_back(*each);
+  for (auto*& each : borrowed) highest = std::max(highest, (each = &slots.borrow())->number);
+  for (auto* each : borrowed) slots.give_back(*each);
   return highest;
 }
 
 const test_case destructors("destructors", [](char**) {
-  const std::uint64_t seats_before = seats_made();
+  const std::uint64_t slots_before = slots_made();
   thread_group([] { thread_local const user first_use; }).join();
   for (const bool used_before : {false, true}) {
     for (const int rounds : {0, 1}) {
@@ -93,7 +93,7 @@ const test_case destructors("destructors", [](char**) {
     }).join();
     expect(lock.is_free(), "a key's destructor ends a shared hold");
   });
-  expect(seats_made() == seats_before, "threads that have exited keep no seat");
+  expect(slots_made() == slots_before, "threads that have exited keep no reader slot");
 });
 
 }  // namespace txsync_test::process::lifetime

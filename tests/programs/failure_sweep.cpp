@@ -119,7 +119,7 @@ class sweeper {
 };
 
 bool run(bool is_long, std::string_view prefix) {
-  // The thread's first seat is never freed, and must not count as a leak.
+  // The thread's first reader slot is never freed, and must not count as a leak.
   lock_type first_use;
   pin(first_use, txsync::lock_mode::htm);
 

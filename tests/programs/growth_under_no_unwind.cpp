@@ -36,6 +36,6 @@ long bytes_left_by_growth() {
 
 int main() {
   alarm(60);
-  txsync_test::bytes_left_by_growth();  // the first seat is never freed
+  txsync_test::bytes_left_by_growth();  // the first reader slot is never freed
   txsync_test::expect(txsync_test::bytes_left_by_growth() == 0, "no table leaks");
 }

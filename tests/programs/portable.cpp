@@ -119,7 +119,7 @@ struct counts_at_exit {
 void check_thread_exit() {
   constexpr int threads = 40;
   for (int i = 0; i < threads; ++i) std::thread(count_section).join();
-  expect(slots_used.size() <= 2, "a thread gives its seat back");
+  expect(slots_used.size() <= 2, "a thread gives its reader slot back");
 
   for (int i = 0; i < threads; ++i) {
     std::thread([] {
@@ -130,7 +130,7 @@ void check_thread_exit() {
   }
   expect(sections_run == 4 * threads, "sections work in later thread_local destructors");
 #ifndef _WIN32  // see docs/platforms.md
-  expect(slots_used.size() <= 2, "and their seats are given back too");
+  expect(slots_used.size() <= 2, "and their slots are given back too");
 #endif
 }
 

@@ -24,8 +24,8 @@ const registration mixed("exclusion/mixed", {.weight = 20}, []<class Lock>(dice&
   book.settle();
 });
 
-// A thread's first visit goes through the list of seats, whose mutex orders it with other first
-// visits. The later ones have only the protocol's own orderings.
+// A thread's first visit goes through the list of reader slots, whose mutex orders it with other
+// first visits. The later ones have only the protocol's own orderings.
 const registration regulars("exclusion/regulars", {.weight = 20}, []<class Lock>(dice& roll) {
   ledger<Lock> book;
   in_threads(2, roll, [&](std::size_t index, dice& own) {
@@ -36,7 +36,7 @@ const registration regulars("exclusion/regulars", {.weight = 20}, []<class Lock>
 });
 
 // On tml, one thread's place has stored so often that it takes the lock from the start.
-const registration streak("exclusion/streak", []<class Lock>(dice& roll) {
+const registration predicted("exclusion/predicted_store", []<class Lock>(dice& roll) {
   ledger<Lock> book;
   in_threads(2, roll, [&](std::size_t index, dice& own) {
     if (index == 0) {
@@ -62,7 +62,7 @@ const registration shared_again("exclusion/shared_again", {.weight = 4},
                                   book.settle();
                                 });
 
-// Each thread goes idle for long enough to lose its seat in the lists, while the other's walks
+// Each thread goes idle for long enough to have its reader slot unlisted, while the other's walks
 // sweep.
 const registration sweeping("exclusion/idle_threads", {.weight = 5}, []<class Lock>(dice& roll) {
   ledger<Lock> book;
@@ -81,7 +81,7 @@ const registration sweeping("exclusion/idle_threads", {.weight = 5}, []<class Lo
   book.settle();
 });
 
-// Threads that end give their seats to those that start.
+// Threads that end give their reader slots to those that start.
 const registration turnover("exclusion/short_lived_threads", {.weight = 5},
                             []<class Lock>(dice& roll) {
                               ledger<Lock> book;

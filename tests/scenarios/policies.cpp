@@ -36,7 +36,8 @@ const htm_only<crowd<always<false>, arbitration::favor_sections>> askers_lose(
     "policies/asker_always_loses");
 const htm_only<crowd<txsync::capacity<1>, txsync::granularity<8>>> overflow("policies/capacity");
 
-// One thread is the least urgent and then the most, so a late summons would be an inversion too.
+// One thread is the least urgent and then the most, so a late abort request would be an inversion
+// too.
 void no_inversion(dice& roll) {
   htm_with<contention::os_prio> lock;
   cell data;

@@ -1,5 +1,5 @@
-# Without their macros, the checked build and the profiler cost nothing: a program reads only the
-# headers that switch them off, and its optimized code has none of their functions or data.
+# Without their macros, the checked build and the profiler cost nothing: a program reads none of
+# their headers, and its optimized code has none of their functions or data.
 cmake_minimum_required(VERSION 3.22)
 
 file(REMOVE_RECURSE "${work_dir}")
@@ -11,8 +11,7 @@ function(find_traces parts)
     -MMD -MF program.d "${CMAKE_CURRENT_LIST_DIR}/mixed_builds.cpp"
     WORKING_DIRECTORY "${work_dir}" COMMAND_ERROR_IS_FATAL ANY)
   file(READ "${work_dir}/program.d" dependencies)
-  string(REGEX MATCHALL "txsync/(${parts})/[a-z_]+\\.hpp" headers "${dependencies}")
-  list(FILTER headers EXCLUDE REGEX "checked/checks|checked/sanitizer|profile/hooks")
+  string(REGEX MATCHALL "txsync/detail/(${parts})/[a-z_]+\\.hpp" headers "${dependencies}")
   file(STRINGS "${work_dir}/program.s" symbols REGEX "6txsync6detail7(${parts})" LIMIT_COUNT 5)
   set(headers "${headers}" PARENT_SCOPE)
   set(symbols "${symbols}" PARENT_SCOPE)

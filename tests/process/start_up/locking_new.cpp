@@ -20,7 +20,7 @@ void operator delete(void* memory) noexcept { std::free(memory); }
 void operator delete(void* memory, std::size_t /*size*/) noexcept { std::free(memory); }
 
 int main() {
-  const auto name = [] { return txsync::detail::this_context().tag; };
+  const auto name = [] { return txsync::detail::named_user().tag; };
   std::uint64_t others = 0;
   std::thread([&] { others = name(); }).join();
   txsync_test::expect(others != name(), "two threads have two names");

@@ -119,7 +119,10 @@ class trial {
   static constexpr long first_handlers = 42;
 
   // As the thread's exit does. A thread for each trial would take many times as long.
-  static void forget_logs() { txsync::detail::clean_up(&txsync::detail::this_context()); }
+  static void forget_logs() {
+    txsync::detail::clean_up(&txsync::detail::this_context());
+    txsync::detail::clean_up_user(&txsync::detail::this_user());
+  }
 
   const char* call_and_compare() {
     pin(lock_, setting_.mode);
