@@ -69,8 +69,7 @@ void enrol_stripes() noexcept {
   platform::enrol_states<platform::states<writer_table>, platform::states<>>();
 }
 
-/// A reader slot's name in the table of writers. If two share one, a waiter merely asks the wrong
-/// one.
+/// A slot's name in the table of writers. If two share one, a waiter merely asks the wrong one.
 inline std::uint16_t writer_name(const reader_slot& own) noexcept {
   return static_cast<std::uint16_t>(own.number % (shard_count * 1024) + 1);
 }
@@ -96,8 +95,8 @@ inline std::uint8_t mark_in(const reader_slot& slot, std::size_t stripe) noexcep
   return table ? table->marks[stripe].load(relaxed) : mark::none;
 }
 
-/// Calls `visit(reader slot)` for the other sections in `lock` that have a mark on `stripe`, until
-/// it returns true. Returns that reader slot, or null.
+/// Calls `visit(slot)` for the other sections in `lock` that have a mark on `stripe`, until
+/// it returns true. Returns that slot, or null.
 template <class Visit>
 [[gnu::always_inline]] inline reader_slot* find_reader(lock_word& lock, const reader_slot& own,
                                                        std::size_t stripe,
@@ -107,7 +106,7 @@ template <class Visit>
     if (&each == &own) return false;
     ++in_vain;
     // The marks come first, since the slot's state is a cache miss whenever its thread is busy.
-    // Both loads also acquire the accesses that a cleared mark or a left reader slot stood for.
+    // Both loads also acquire the accesses that a cleared mark or a vacated slot stood for.
     const mark_table* table = marks_of(each, seq_cst);
     return table != nullptr && table->marks[stripe].load(seq_cst) != mark::none &&
            slot_state::is_in(each.state.load(seq_cst), &lock) && visit(each);

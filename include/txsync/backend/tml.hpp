@@ -8,8 +8,7 @@
 // raced with it. A writer must wait for older readers anyway before anything may be deleted, so
 // here it waits before its first store. No load then races with a store, objects of any type can
 // be read in place, and a reader that finishes within the grace period need not restart at all.
-// A reader therefore compares its own reader slot, where an eviction arrives, and not the lock's
-// word.
+// A reader therefore compares its own slot, where an eviction arrives, and not the lock's word.
 //
 // Progress: of two sections that want to store, one restarts, and then takes the lock from the
 // start. An evicted reader does so after `most_losses`.

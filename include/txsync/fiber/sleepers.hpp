@@ -84,15 +84,15 @@ class dormitory {
     has_mail_.store(false, relaxed);
   }
 
-  /// Only a hint, except after idle(), which the bell orders after the sender's store.
+  /// Only a hint, except after idle(), which the parker orders after the sender's store.
   [[nodiscard]] bool has_mail() const noexcept { return has_mail_.load(relaxed); }
 
   /// For the dispatcher: blocks the thread until it is roused, `deadline`, or a sleeper's deadline.
   void idle(nanos deadline) noexcept {
-    bell_.park(timers_.empty() ? deadline : std::min(deadline, timers_.begin()->deadline));
+    parker_.park(timers_.empty() ? deadline : std::min(deadline, timers_.begin()->deadline));
   }
 
-  void rouse() noexcept { bell_.unpark(); }
+  void rouse() noexcept { parker_.unpark(); }
 
  private:
   static sleeper_table::bucket& bucket_of(std::uintptr_t key) noexcept {
@@ -116,7 +116,7 @@ class dormitory {
       const list_guard guard(home.mutex_);
       home.inbox_.push_back(woken.who);
       home.has_mail_.store(true, relaxed);
-      idle_thread = home.bell_.mark_notified();
+      idle_thread = home.parker_.mark_notified();
     }
     if (idle_thread) platform::futex_wake(idle_thread);
   }
@@ -132,7 +132,7 @@ class dormitory {
   }
 
   boost::intrusive::multiset<sleeper, boost::intrusive::constant_time_size<false>> timers_;
-  parker bell_;
+  parker parker_;
   list_mutex mutex_;
   atomic<bool> has_mail_{false};
   linked_list<task> inbox_;

@@ -2,13 +2,11 @@
 //
 // Invariants:
 // - The thread's lock user, context, conflict statistics, priority, errno and exception state are
-// those of its resident task. Every
-//   other task keeps its own here.
+//   those of its resident task. Every other task keeps its own here.
 // - A fiber that has started stays on its thread, since compilers keep the addresses of
 //   thread-local variables across calls.
 // - A suspended fiber keeps only the reader slots that it is in or has pinned. The rest serve
-// whoever
-//   runs, so the number of mark tables follows the open sections and not the fibers.
+//   whoever runs, so the number of mark tables follows the open sections and not the fibers.
 #pragma once
 
 #include <boost/fiber/context.hpp>

@@ -2,8 +2,7 @@
 //
 // Invariants:
 // - The state and its lists live in the attempt's arena, and are an extension of its context until
-// it
-//   ends. So no attempt inherits anything.
+//   it ends. So no attempt inherits anything.
 // - An irrevocable attempt lets go of a sentinel early only to end a deadlock, and only while all
 //   that it has done under the sentinel is final.
 #pragma once

@@ -35,7 +35,7 @@ void wait_before_rerun(context& self, Arguments&&... arguments) {
   delete std::exchange(self.attempt.before_rerun, new Pause(std::forward<Arguments>(arguments)...));
 }
 
-/// Waits until a sentinel that an attempt gave way for could be taken.
+/// Waits until a sentinel for which an attempt aborted itself could be taken.
 class sentinel_pause final : public rerun_wait {
  public:
   sentinel_pause(context& self, const sentinel_key& key, bool exclusive)

@@ -1,5 +1,5 @@
-// Finds cycles among waits that cannot end by giving way: those of irrevocable attempts, and those
-// of threads that have given way but may still hold locks with lock().
+// Finds cycles among waits that cannot end in an abort: those of irrevocable attempts, and those
+// of threads that have aborted but may still hold locks with lock().
 //
 // Invariant: a listed thread is waiting, so its reader slots stay linked and `wanted` stays alive.
 #pragma once

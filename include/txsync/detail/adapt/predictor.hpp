@@ -5,8 +5,7 @@
 //     colliding on its one stripe under htm          for a number of turns that doubles
 //   become exclusive three times in a row          take the lock
 //   made a lock call                               take the lock for long: the next such call may
-//   be
-//                                                    in a destructor, which a restart cannot leave
+//                                                    be in a destructor, which no restart can leave
 //   slept in retry                                 note their loads
 //
 // Invariant: it only chooses among ways in that are all right. A grant of turns at most doubles the

@@ -10,7 +10,7 @@
 namespace txsync::detail::checked {
 
 /// Before a wait for `wanted` that has no limit. The open attempt's locks count only if it cannot
-/// give way.
+/// abort itself.
 inline void check_order(context& self, const lock_word& wanted, bool attempt_stays,
                         source_site where) noexcept {
   if (library_call::under_way()) return;

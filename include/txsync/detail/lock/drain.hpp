@@ -1,7 +1,6 @@
 // What the owner of a lock's word does before it touches the data: wait for the others to leave.
 // Nobody new gets in meanwhile, so the wait is as long as the longest stay. Optimistic readers that
-// outstay
-// the policy's grace are evicted: they abort at their next access.
+// outstay the policy's grace are evicted: they abort at their next access.
 //
 // A reader inside may need the word itself, at a point where it must not abort. It then insists,
 // and the owner, who has not touched the data yet, either steps back or evicts it. It always does

@@ -3,7 +3,7 @@
 // Invariants, once each process state's after_fork() has run:
 // - No table refers to a lost thread's stack, and no mutex of the library's is held.
 // - A lost thread has no slot, nor anything held from one, so a new lock at an old address starts
-// clean.
+//   clean.
 // - A lock whose data a lost thread may have changed stays held, as a mutex would.
 // - The forking thread keeps all that it held.
 #pragma once

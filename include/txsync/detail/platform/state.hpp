@@ -7,7 +7,7 @@
 // Invariants:
 // - An executable's copy never forwards, so its code reaches the state directly.
 // - A record changes only before its module's own constructors run, or while there is one thread.
-// - A library that is initialised first gives way to the executable, whose copy may `inherit()`.
+// - A library that is initialised first yields to the executable, whose copy may `inherit()`.
 // - A module that has a home in it is never unloaded.
 // - A module lists each state that its code uses. That happens by itself, but then in every file
 //   that includes the code. So a state that txsync.hpp reaches is `on_demand`, and is listed by

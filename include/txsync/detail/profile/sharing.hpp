@@ -66,7 +66,7 @@ inline std::uint64_t count_lines(book& own, std::uint32_t first, bool stores) no
 
 /// The sections and shared holders in `lock`, for a thread that is one of them or is alone there.
 inline std::uint64_t count_inside(const lock_word& lock) noexcept {
-  // Somebody who finds the word held sits for a moment without being inside.
+  // Somebody who finds the word held is in its slot for a moment without being inside.
   const std::uint64_t before = lock.word.load(acquire);
   if (word::held(before)) return 1;
   std::uint64_t inside = 0;

@@ -74,8 +74,7 @@ struct hooks {
   TXSYNC_DETAIL_HOOK(void, committed(frame&) noexcept)
   TXSYNC_DETAIL_HOOK(void, abandoned(frame&) noexcept)
 
-  // An attempt starts to wait for the lock's other users, or may for the right to store; it goes
-  // on.
+  // An attempt waits for the lock's other users; it may wait for the right to store; it goes on.
   TXSYNC_DETAIL_HOOK(void, pauses(context&) noexcept)
   TXSYNC_DETAIL_HOOK(void, asks_to_store(context&) noexcept)
   TXSYNC_DETAIL_HOOK(void, resumes(context&) noexcept)

@@ -2,7 +2,7 @@
 //
 // Invariants:
 // - A call on a lock that a section is in takes and frees nothing, and makes the section
-// irrevocable.
+//   irrevocable.
 // - A call on any other lock pins the open sections, so that the code around it runs once.
 // - No call restarts a section while the stack unwinds.
 #pragma once

@@ -2,8 +2,7 @@
 //
 // Invariants:
 // - An inner section is a set of marks in the attempt's logs. It rolls back to them, and a closed
-// one
-//   commits by forgetting them.
+//   one commits by forgetting them.
 // - A further lock is taken alone, and held until the attempt ends.
 #pragma once
 

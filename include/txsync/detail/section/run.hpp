@@ -6,7 +6,7 @@
 
 namespace txsync::detail {
 
-/// Lets the core make handles, which users cannot.
+/// Lets the library make handles, which users cannot.
 struct handle_key {
   explicit handle_key() = default;
 };

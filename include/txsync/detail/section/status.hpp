@@ -7,7 +7,7 @@ namespace txsync {
 /// Why an attempt ended without committing.
 enum class restart_reason : unsigned char {
   none,       ///< there was no earlier attempt
-  conflict,   ///< it lost to a section or a holder, or gave way in a wait that could close a cycle
+  conflict,   ///< it lost to a section or a holder, or aborted a wait that could close a cycle
   exclusive,  ///< it asked to become exclusive, and had to start again to be so
   requested,  ///< it called restart()
   retry,      ///< it called retry(), or waited on a condition variable
