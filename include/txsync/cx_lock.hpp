@@ -13,13 +13,6 @@
 #pragma GCC diagnostic ignored "-Wattributes"  // only Clang knows those for -Wthread-safety
 
 namespace txsync {
-namespace detail {
-/// A lock's state, for the library's own use.
-template <class Lock>
-lock_word& word_of(Lock& lock) noexcept {
-  return lock.state_;
-}
-}  // namespace detail
 
 struct no_unwind_t {
   explicit no_unwind_t() = default;

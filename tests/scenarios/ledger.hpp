@@ -47,6 +47,11 @@ class ledger {
     add(any_writer(roll), stay);
   }
 
+  /// For a caller that has taken the lock by itself.
+  void expect_alone() const {
+    sim::expect(!held_alone_ && shared_holders_ == 0, "an exclusive holder is alone");
+  }
+
   /// For when every other thread has been joined.
   void settle() {
     sim::expect(lock.try_lock(), "a lock that everybody has left is free");

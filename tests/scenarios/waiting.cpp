@@ -9,7 +9,7 @@ const registration falling_asleep("waiting/falling_asleep", []<class Lock>(dice&
   ledger<Lock> book;
   in_threads(2, roll, [&](std::size_t, dice& own) {
     const way in = own.one_of({way::lock, way::lock, way::shared, way::section});
-    book.use(in, pause(28 + own.below(20)));
+    book.use(in, pause(own.below(2) == 0 ? own.below(8) : 28 + own.below(20)));
   });
   book.settle();
 });
@@ -69,6 +69,51 @@ const registration broadcast("waiting/notify_all", {.weight = 6}, []<class Lock>
       std::unique_lock held(lock);
       opened.wait(held, ready);
     }
+  });
+});
+
+// Notified waiters move to the lock's queue, where others wait and time out meanwhile.
+const registration requeue("waiting/requeue", {.weight = 8}, []<class Lock>(dice& roll) {
+  ledger<Lock> book;
+  txsync::condition_variable opened;
+  cell open;
+  cell passed;
+  const std::size_t waiters = 2 + roll.below(2);
+  in_threads(waiters + 2, roll, [&](std::size_t index, dice& own) {
+    const auto ready = [&] { return sim::read(open.value) != 0; };
+    if (index == 0) {
+      linger(any_pause(own));
+      const bool inside = own.below(2) == 0;
+      std::unique_lock held(book.lock);
+      sim::write(open.value, 1);
+      if (!inside) held.unlock();
+      if (own.below(2) == 0) return opened.notify_all();
+      for (std::size_t each = 0; each < waiters; ++each) opened.notify_one();
+    } else if (index == 1) {
+      linger(any_pause(own));
+      const way in = own.one_of({way::lock, way::shared, way::section, way::try_lock_for});
+      book.use(in, any_pause(own));
+    } else {
+      std::unique_lock held(book.lock);
+      if (own.below(2) == 0 || !opened.wait_for(held, any_pause(own), ready)) {
+        opened.wait(held, ready);
+      }
+      sim::write(passed.value, sim::read(passed.value) + 1);
+      book.expect_alone();
+    }
+  });
+  sim::expect(sim::read(passed.value) == static_cast<int>(waiters), "each waiter passed once");
+  book.settle();
+});
+
+// A writer's try that fails must be as if it had never been made.
+const registration failing_try("waiting/failing_try", []<class Lock>(dice& roll) {
+  Lock lock;
+  const std::shared_lock always(lock);
+  in_threads(2, roll, [&](std::size_t index, dice& /*own*/) {
+    if (index == 0) return sim::expect(!lock.try_lock(), "a writer stays out");
+    sim::expect(lock.try_lock_shared(), "a reader gets in");
+    lock.unlock_shared();
   });
 });
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <txsync/detail/adapt/advisor.hpp>
+#include <txsync/detail/lock/requeue.hpp>
 #include <txsync/detail/observers.hpp>
 #include <txsync/detail/park/deadline.hpp>
 #include <txsync/detail/section/run.hpp>
@@ -20,6 +21,12 @@ struct observed_word : lock_word {
 #endif
 };
 
+/// A lock's state, for the library's own use.
+template <class Lock>
+lock_word& word_of(Lock& lock) noexcept {
+  return lock.state_;
+}
+
 /// Any of the lock… and try_lock… calls. Returns whether it got the lock.
 template <bool Shared, bool Blocks>
 [[gnu::always_inline]] inline bool enter_as_holder(lock_word& lock, const lock_policy& policy,
@@ -30,7 +37,8 @@ template <bool Shared, bool Blocks>
   if constexpr (Blocks) {
     Shared ? lock_shared(lock, policy) : lock_exclusive(lock, policy);
   } else {
-    taken = lock_slowly(lock, policy, Shared, deadline);
+    taken = !Shared && deadline == 0 ? try_lock_exclusive(lock, policy)
+                                     : lock_slowly(lock, policy, Shared, deadline);
   }
   hooks::after_hold(lock, kind, note, taken, where);
   return taken;
@@ -47,6 +55,31 @@ template <bool Shared>
 [[gnu::always_inline]] inline void leave_as_holder(lock_word& lock, source_site where) noexcept {
   hooks::before_release(lock, Shared, where);
   Shared ? unlock_shared(lock) : unlock_exclusive(lock);
+}
+
+/// A condition variable's wait, for an exclusive holder outside any section. False if `time_left()`
+/// ran out before a notify.
+template <class TimeLeft>
+bool wait_as_holder(const void* condition, lock_word& lock, const lock_policy& policy,
+                    const TimeLeft& time_left) {
+  const std::uintptr_t key = condition_key(condition);
+  requeued_waiter requeued(lock, policy);
+  waiter notified(watchers_of(key), key, {.wake_up = &requeued.sleeper()});
+  notified.divert_to(&requeued);
+  notified.enlist();
+  leave_as_holder<false>(lock, {});
+  const auto take_lock = [&]() noexcept {
+    constexpr hold_kind kind{.shared = false, .blocks = true};
+    const hooks::hold_note note = hooks::before_hold(lock, kind, {});
+    requeued.take_lock();
+    hooks::after_hold(lock, kind, note, true, {});
+  };
+  // A cancelled thread has the lock again when it unwinds, as from pthread_cond_wait.
+  guarded([&] { notified.sleep_or_cancel(time_left); },
+          [&] { return waiter::relay(notified).pass_on(), take_lock(), false; });
+  const bool was_notified = !notified.cancel();
+  take_lock();
+  return was_notified;
 }
 
 /// Runs `body` as a section of `lock`. Without an `Engine` to begin it, it is exclusive.

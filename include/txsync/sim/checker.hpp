@@ -84,7 +84,10 @@ class checker final : public scheduler {
   void note_restart() noexcept override { log({}, "restart"); }
 
   /// A schedule is short, so housekeeping has to be frequent if it is to be checked at all.
-  housekeeping upkeep() noexcept override { return {2, 6, 0}; }
+  housekeeping upkeep() noexcept override {
+    // Most schedules have no naps, which would hide a lost wake-up.
+    return {2, 6, 0, choices_.patience(), choices_.naps() ? 100'000 : forever};
+  }
 
   void note_retired(const void* place, std::size_t size, source_site where) noexcept override {
     step();

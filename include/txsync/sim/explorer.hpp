@@ -101,6 +101,8 @@ class explorer {
   unsigned pick_among(unsigned count) { return exhaustive() ? branch(count, 0) : below(count); }
 
   [[nodiscard]] nanos time_per_spin() const noexcept { return time_per_spin_; }
+  [[nodiscard]] bool naps() const noexcept { return naps_; }
+  [[nodiscard]] nanos patience() const noexcept { return patience_; }
   [[nodiscard]] bool refuses_heavy_fence() const noexcept { return refuses_heavy_fence_; }
 
  private:
@@ -146,6 +148,8 @@ class explorer {
     alone_odds_ = one_of({0U, 1U, 2U, 8U});
     time_per_spin_ = one_of<nanos>({700, 4'000, 16'000, 40'000});
     refuses_heavy_fence_ = below(8) == 0;
+    naps_ = below(4) == 0;
+    patience_ = one_of<nanos>({0, 0, 60'000});
     // PCT wants the schedule's length, which must not be learnt from earlier runs: guess it.
     const unsigned length = 8U << below(8);
     const unsigned change_count = 1 + below(static_cast<unsigned>(changes_.size()));
@@ -191,6 +195,8 @@ class explorer {
   std::uint64_t random_ = 0;
   bool by_priority_ = false;
   bool refuses_heavy_fence_ = false;
+  bool naps_ = false;
+  nanos patience_ = 0;
   unsigned switch_odds_ = 0, stale_odds_ = 0, time_out_odds_ = 0, spurious_odds_ = 0;
   unsigned alone_odds_ = 0;
   nanos time_per_spin_ = 16'000;

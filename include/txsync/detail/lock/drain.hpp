@@ -156,7 +156,8 @@ inline constexpr unsigned most_steps_back = 8;
 
 /// For an owner of the word that has no slot in the lock: waits until it is alone. False, without
 /// the word, at the limit.
-inline bool drain(lock_word& lock, const lock_policy& policy, const wait_limit& limit) noexcept {
+[[gnu::noinline]] inline bool drain(lock_word& lock, const lock_policy& policy,
+                                    const wait_limit& limit) noexcept {
   occupants who = occupants::everybody();
   for (unsigned steps = 1; occupant(lock, who) && !wait_until_alone(lock, policy, who, limit);) {
     if (!step_back(lock, policy, limit)) return false;

@@ -1,33 +1,49 @@
-// Waiting for a lock's word: spin briefly, then queue and sleep.
+// Waiting for a lock's word: spin while it changes hands, then queue and sleep.
 //
-// Anybody may take a free word, since handing it to a sleeper would idle the lock. But the first
-// in the queue reserves it once it has spun in vain, and nobody else keeps a reserved word.
-// Progress: the queue is first in, first out, so every waiter gets the word.
+// A waiter is spinning, queued behind others, or first in the queue. Only the first is woken by a
+// release, so one thread at a time wakes for a lock, and a release with none asleep costs nothing.
+// Anybody may take a free word, since keeping it for a sleeper would idle the lock. But the first
+// reserves it once its patience is over, and nobody else keeps a reserved word.
+//
+// Invariants:
+// - The queues, and each node's `first`, change only under their bucket's mutex.
+// - The first is awake, or has a wait node that the next release wakes.
+// - No waiter holds the others up by not running, as under a debugger. A reservation that goes
+//   unused lapses, and those behind the first look at the word after naps that double.
+// Progress: the queue is first in, first out, so every waiter that runs gets the word.
 #pragma once
 
 #include <txsync/detail/lock/word.hpp>
 
 namespace txsync::detail {
 
+/// How long a spin goes on with no release: about what a sleep costs. One who has been woken, and
+/// overtaken, has reason to expect a longer hold.
+inline constexpr nanos newcomers_spin = 2'500, overtaken_spin = 600;
+
 /// Spins until `enter()` succeeds, which is tried when the word is free, or the limit is near.
 ///
-/// A thread that is racing through the lock is left alone meanwhile. Taking turns with it would
-/// move the lock and its data between caches so often that both threads together would be slower.
+/// Only releases show that the holder is running, so the spin ends soon after the last one. A
+/// thread that is racing through the lock is left alone meanwhile. Taking turns with it would move
+/// the lock and its data between caches so often that both threads together would be slower.
 [[gnu::noinline]] inline bool spin_for_word(lock_word& lock, const lock_policy& policy,
-                                            const wait_limit& limit, test_ref enter) noexcept {
-  constexpr nanos cost_of_a_turn = 400;
+                                            const wait_limit& limit, test_ref enter,
+                                            nanos longest_hold = newcomers_spin) noexcept {
+  constexpr nanos cost_of_a_turn = 400, longest_spin = 8'000;
+  if (limit.reached()) return false;
   std::uint64_t seen = lock.word.load(relaxed);
   nanos then = platform::now();
-  const nanos give_up = then + spin_limit < limit.deadline ? then + spin_limit : limit.deadline;
+  const nanos end = lesser(then + longest_spin, limit.deadline);
+  nanos give_up = lesser(then + longest_hold, end);
   for (unsigned round = 0; then < give_up && !limit.abort_requested();) {
     const nanos delay = policy.backoff(round);
-    const nanos time = platform::spin_until(then + delay < give_up ? then + delay : give_up);
+    const nanos time = platform::spin_until(lesser(then + delay, give_up));
     const std::uint64_t value = lock.word.load(relaxed);
     const auto releases = static_cast<nanos>(word::releases_between(seen, value));
     const bool racing = delay > 0 && releases > 1 && releases * cost_of_a_turn > time - then;
-    if (!word::held(value) && (!racing || time >= give_up) && enter()) return true;
+    if (!word::held(value) && (!racing || time >= end) && enter()) return true;
     // Watching a single long hold disturbs nobody, so only a change of hands lengthens the delay.
-    if (releases > 0) round += racing ? 2 : 1;
+    if (releases > 0) round += racing ? 2 : 1, give_up = lesser(time + longest_hold, end);
     seen = value;
     then = time;
   }
@@ -35,27 +51,32 @@ namespace txsync::detail {
 }
 
 struct queue_node {
-  [[gnu::noinline]] queue_node(lock_word& wanted, const wait_limit& limit) noexcept
-      : lock(wanted), home(bucket_of(&wanted)), wake_up(home.sleepers, &wanted, limit) {
+  queue_node(lock_word& wanted, const wait_limit& limit) noexcept
+      : lock(wanted), home(bucket_of(&wanted)), wake_up(home.sleepers, &wanted, limit) {}
+  queue_node(const queue_node&) = delete;
+  queue_node& operator=(const queue_node&) = delete;
+
+  /// Returns whether it is the first.
+  [[gnu::noinline]] bool join() noexcept {
     const list_guard guard(home.queue_mutex);
     const queue_node* ahead = home.queue.back();
     while (ahead && &ahead->lock != &lock) ahead = ahead->previous;
     first.store(ahead == nullptr, relaxed);
     home.queue.push_back(*this);
+    return ahead == nullptr;
   }
-  queue_node(const queue_node&) = delete;
-  queue_node& operator=(const queue_node&) = delete;
 
-  ~queue_node() {
-    if (reserved) lock.readers.fetch_and(~lock_flag::reserved, relaxed);
+  /// `served` if the caller has claimed the word.
+  void leave(bool served) noexcept {
     const list_guard guard(home.queue_mutex);
     home.queue.erase(*this);
     if (!first.load(relaxed)) return;
+    if (is_reserved(lock)) lock.readers.fetch_and(~lock_flag::reserved, relaxed);
     queue_node* heir = next;
     while (heir && &heir->lock != &lock) heir = heir->next;
     if (!heir) return;
     // Before the wait node is listed, since an earlier owner's late notify may wake it at once.
-    heir->first.store(true, release);  // pairs with the loads in queue_for_word()
+    heir->first.store(true, release);  // pairs with the load in wait_in_queue()
     if (served) {
       heir->wake_up.enlist();  // this thread's own release wakes it, which needs no fence
     } else {
@@ -67,15 +88,15 @@ struct queue_node {
   bucket& home;
   waiter wake_up;
   atomic<bool> first{false};
-  bool reserved = false;
-  bool served = false;
+  std::uint64_t unused_word = word::owner;  // that others saw free, though reserved for this one,
+  nanos unused_since = 0;                   // and when. Both are under the mutex
   queue_node* previous = nullptr;
   queue_node* next = nullptr;
 };
 
 /// Under the queue's mutex.
-inline const queue_node* first_in_queue(const bucket& home, const lock_word& lock) noexcept {
-  const queue_node* each = home.queue.front();
+inline queue_node* first_in_queue(const bucket& home, const lock_word& lock) noexcept {
+  queue_node* each = home.queue.front();
   while (each && &each->lock != &lock) each = each->next;
   return each;
 }
@@ -91,41 +112,62 @@ inline bool try_claim_unreserved(lock_word& lock, std::uint64_t tag) noexcept {
   return !is_reserved(lock) && try_claim(lock, tag);
 }
 
-/// In the child of a fork, the waiter that reserved a word may be lost. Returns whether it was.
-inline bool drop_lost_reservation(lock_word& lock) noexcept {
-  if (native::fork_generation() == 0 || !is_reserved(lock)) return false;
-  bucket& home = bucket_of(&lock);
-  const list_guard guard(home.queue_mutex);
-  if (first_in_queue(home, lock)) return false;
-  lock.readers.fetch_and(~lock_flag::reserved, relaxed);
-  return true;
+/// The same, but first drops a reservation whose waiter is stopped, or was lost in a fork.
+[[gnu::noinline]] inline bool try_claim_out_of_turn(lock_word& lock, std::uint64_t tag) noexcept {
+  const std::uint64_t seen = lock.word.load(relaxed);
+  if (word::held(seen)) return false;
+  if (is_reserved(lock)) {
+    bucket& home = bucket_of(&lock);
+    const list_guard guard(home.queue_mutex);
+    if (queue_node* first = first_in_queue(home, lock)) {
+      const nanos time = platform::now();
+      if (std::exchange(first->unused_word, seen) != seen) first->unused_since = time;
+      if (time - first->unused_since < platform::upkeep().first_nap / 2) return false;
+    }
+    lock.readers.fetch_and(~lock_flag::reserved, relaxed);
+  }
+  return try_claim(lock, seen, tag);
 }
 
-/// Claims the word by way of the queue. False at the limit.
+/// For a node that has joined: claims the word. False at the limit.
+inline bool wait_in_queue(queue_node& own, std::uint64_t tag, const lock_policy& policy,
+                          const wait_limit& limit, bool has_spun) noexcept {
+  lock_word& lock = own.lock;
+  // The load pairs with the store in leave().
+  for (nanos nap = platform::upkeep().first_nap; !own.first.load(acquire); has_spun = false) {
+    if (try_claim_out_of_turn(lock, tag)) return true;
+    if (limit.reached()) return false;
+    own.wake_up.doze(nap);
+  }
+  const auto claim = [&] { return try_claim(lock, tag); };
+  if (claim()) return true;
+  own.wake_up.cancel();
+  for (const nanos impatient = platform::now() + platform::upkeep().patience;; has_spun = false) {
+    if (!has_spun && spin_for_word(lock, policy, limit, claim, overtaken_spin)) return true;
+    if (limit.reached()) return false;
+    if (platform::now() >= impatient) lock.readers.fetch_or(lock_flag::reserved, relaxed);
+    own.wake_up.sleep_unless([&] { return !is_held(lock); });
+    if (claim()) return true;
+  }
+}
+
+/// The same, and then leaves the queue.
+[[gnu::noinline]] inline bool take_turn(queue_node& own, std::uint64_t tag,
+                                        const lock_policy& policy, const wait_limit& limit,
+                                        bool has_spun) noexcept {
+  const bool served = wait_in_queue(own, tag, policy, limit, has_spun);
+  own.leave(served);
+  return served;
+}
+
+/// Claims the word by way of the queue, for a caller that has spun. False at the limit.
 [[gnu::noinline]] inline bool queue_for_word(lock_word& lock, std::uint64_t tag,
                                              const lock_policy& policy,
                                              const wait_limit& limit) noexcept {
-  if (limit.reached()) return drop_lost_reservation(lock) && try_claim(lock, tag);
+  if (limit.reached()) return try_claim_out_of_turn(lock, tag);
   queue_node own(lock, limit);
-  const auto claim = [&] { return own.served = try_claim(lock, tag); };
-  if (!own.first.load(acquire)) {  // pairs with the store in ~queue_node()
-    while (!own.first.load(acquire)) {
-      if (limit.reached()) return false;
-      own.wake_up.sleeper().park(limit.deadline);
-    }
-    own.wake_up.cancel();
-    if (spin_for_word(lock, policy, limit, claim)) return true;
-  }
-  own.reserved = true;
-  lock.readers.fetch_or(lock_flag::reserved, relaxed);
-  for (;;) {
-    for (const nanos start = platform::now(); platform::spin_until(0) - start < spin_limit / 3;) {
-      if (claim()) return true;
-    }
-    if (claim()) return true;
-    if (limit.reached()) return false;
-    own.wake_up.sleep_unless([&] { return !is_held(lock); });
-  }
+  own.join();
+  return take_turn(own, tag, policy, limit, true);
 }
 
 /// Claims the word, waiting as long as it takes. False at the limit.

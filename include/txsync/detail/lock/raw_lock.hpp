@@ -25,7 +25,11 @@ void enrol_lock() noexcept {
 /// Takes the lock in either way, whether or not the thread has a delegate. False at the deadline.
 inline bool take_hold(lock_word& lock, const lock_policy& policy, bool shared, nanos deadline) {
   const std::uint64_t tag = named_user().tag;
-  if (!shared) return take_alone(lock, tag, policy, {.deadline = deadline});
+  if (!shared) {
+    // A try that must fail leaves the word alone, since holding it turns readers away.
+    if (deadline == 0 && occupant(lock, occupants::everybody())) return false;
+    return take_alone(lock, tag, policy, {.deadline = deadline});
+  }
   if (reader_slot* held = shared_slot(lock)) {
     // Queueing behind a writer that waits for this very thread would never end.
     ++held->extra_holds;
@@ -51,6 +55,20 @@ inline bool take_hold(lock_word& lock, const lock_policy& policy, bool shared, n
       !take_if_free(lock, user.tag, policy)) [[unlikely]] {
     lock_slowly(lock, policy, false, forever);
   }
+}
+
+[[gnu::always_inline]] inline bool try_lock_exclusive(lock_word& lock, const lock_policy& policy) {
+  const lock_user& user = this_user();
+  if ((user.slow_flags & (slow_flag::unnamed | slow_flag::delegated)) != 0) [[unlikely]] {
+    return lock_slowly(lock, policy, false, 0);
+  }
+  const std::uint64_t seen = lock.word.load(relaxed);
+  if (word::held(seen)) return false;
+  if (has_company(lock.readers.load(relaxed)) || !try_claim(lock, seen, user.tag)) [[unlikely]] {
+    return lock_slowly(lock, policy, false, 0);
+  }
+  // The load pairs with visit().
+  return !has_company(lock.readers.load(seq_cst)) || drain(lock, policy, {.deadline = 0});
 }
 
 [[gnu::always_inline]] inline void lock_shared(lock_word& lock, const lock_policy& policy) {

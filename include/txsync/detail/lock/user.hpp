@@ -68,7 +68,9 @@ inline std::uint64_t new_tag() noexcept {
   return platform::thread_state<lock_user>();
 }
 
-/// The same, with a tag. It allocates nothing, so that even an allocator may use a lock.
+inline bool is_delegated() noexcept { return (this_user().slow_flags & slow_flag::delegated) != 0; }
+
+/// The thread's own, with a tag. It allocates nothing, so that even an allocator may use a lock.
 inline lock_user& named_user() noexcept {
   lock_user& user = this_user();
   if (user.tag == 0) [[unlikely]] {

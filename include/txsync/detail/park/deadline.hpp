@@ -10,7 +10,19 @@ nanos deadline_in(const std::chrono::duration<Rep, Period>& span) noexcept {
   return after(platform::now(), to_nanos(span));
 }
 
-using platform::time_until;
+/// How long to sleep towards `moment`; 0 once it has come. A clock that is not steady may be set at
+/// any time, and nothing tells a sleeper so. It looks again four times a second.
+template <class Clock, class Duration>
+nanos time_until(const std::chrono::time_point<Clock, Duration>& moment) {
+  constexpr nanos next_look = 250'000'000;
+  const nanos span = platform::time_until(moment);
+  return Clock::is_steady ? span : lesser(span, next_look);
+}
+
+/// For waits that take a function which says how long is left.
+inline auto time_left_until(nanos deadline) noexcept {
+  return [deadline] { return deadline == forever ? forever : deadline - platform::now(); };
+}
 
 /// Calls `try_until(deadline)` until it succeeds or the moment has come. The clock may be set back
 /// or run slowly, so one wait is not always enough.

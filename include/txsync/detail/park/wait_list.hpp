@@ -4,7 +4,8 @@
 // No wake-up is lost, because the two sides do this:
 //   waker    change the state;  light fence;  read the number of nodes; unpark if there are any
 //   sleeper  add a node;        heavy fence;  read the state;           park if it is unchanged
-// The waker's side is a plain store and a plain load: the sleeper pays for both fences.
+// The waker's side is a plain store and a plain load. The sleeper's fence interrupts every CPU, so
+// it first takes a nap without it, and most sleeps end in that: see waiter::sleep_unless().
 #pragma once
 
 #include <txsync/detail/park/keyed_list.hpp>
@@ -15,12 +16,23 @@ namespace txsync::detail {
 
 inline constexpr std::uint64_t any_reason = ~std::uint64_t{0};
 
+/// Lets a waker pass a sleeper on to another wait, and spare it a wake-up that would be in vain.
+class diversion {
+ public:
+  /// Under the list's mutex. True if the sleeper is to sleep on.
+  virtual bool divert() noexcept = 0;
+
+ protected:
+  ~diversion() = default;
+};
+
 /// A request to unpark `sleeper` when `key` is woken for any of the bits in `interest`.
 struct wait_node {
   std::uintptr_t key = 0;
   parker* sleeper = nullptr;
   std::uint64_t interest = any_reason;
-  std::uint64_t owner = 0;       // a waker of this name passes it by, unless that is 0
+  std::uint64_t owner = 0;  // a waker of this name passes it by, unless that is 0
+  diversion* instead = nullptr;
   atomic<bool> listed{false};    // changes under the list's mutex
   std::uint32_t generation = 0;  // a fork empties the lists, and leaves `listed` alone
   wait_node* previous = nullptr;
@@ -35,6 +47,10 @@ class wait_list {
 
   /// Only as fresh as the caller's other ordering makes it.
   [[nodiscard]] bool any() const noexcept { return count_.load(relaxed) != 0; }
+
+  static bool is_listed(const wait_node& node) noexcept {
+    return node.listed.load(relaxed) && node.generation == native::fork_generation();
+  }
 
   [[gnu::noinline]] void add(wait_node& node) noexcept {
     const list_guard guard(mutex_);
@@ -85,6 +101,7 @@ class wait_list {
         if ((node->interest & reasons) == 0 || (waker != 0 && node->owner == waker)) continue;
         --most;
         take_out(*node);
+        if (node->instead && node->instead->divert()) continue;
         const void* sleeper = node->sleeper->mark_notified();
         if (sleeper && count < batch) {
           sleepers[count++] = sleeper;
@@ -98,10 +115,6 @@ class wait_list {
 
  private:
   [[gnu::noinline]] void unpark_all(const void* key) noexcept { unpark(address_of(key)); }
-
-  static bool is_listed(const wait_node& node) noexcept {
-    return node.listed.load(relaxed) && node.generation == native::fork_generation();
-  }
 
   [[gnu::noinline]] void take_out(wait_node& node) noexcept {
     nodes_.erase(node);

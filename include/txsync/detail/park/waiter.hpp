@@ -20,7 +20,8 @@ struct wait_limit {
     return abort_request != nullptr && (abort_request->load(relaxed) & abort_bits) != 0;
   }
   [[nodiscard, gnu::noinline]] bool reached() const noexcept {
-    return abort_requested() || (deadline != forever && platform::now() >= deadline);
+    return abort_requested() || deadline == 0 ||
+           (deadline != forever && platform::now() >= deadline);
   }
   [[nodiscard]] wait_limit at_most_until(nanos moment) const noexcept {
     return {lesser(deadline, moment), abort_request, wake_up};
@@ -43,6 +44,12 @@ class test_ref {
   bool (*call_)(const void*) noexcept;
 };
 
+/// Naps double, so that a sleeper is at most about as late as it has already waited.
+constexpr nanos longer_nap(nanos nap) noexcept {
+  constexpr nanos an_hour = 3'600'000'000'000;
+  return nap < an_hour ? 2 * nap : forever;
+}
+
 /// One thread's wait for one key.
 class waiter {
  public:
@@ -58,10 +65,12 @@ class waiter {
   ~waiter() { cancel(); }
 
   [[nodiscard]] parker& sleeper() const noexcept { return *node_.sleeper; }
-  [[nodiscard]] bool is_listed() const noexcept { return node_.listed.load(relaxed); }
+  [[nodiscard]] bool is_listed() const noexcept { return wait_list::is_listed(node_); }
 
   /// A waker of this name passes it by.
   void belong_to(std::uint64_t name) noexcept { node_.owner = name; }
+
+  void divert_to(diversion* other) noexcept { node_.instead = other; }
 
   /// Enough by itself if the caller's state cannot change before the caller changes it.
   void enlist() noexcept { list_.add(node_); }
@@ -79,19 +88,39 @@ class waiter {
     if (is_listed() && !limit_.reached()) sleeper().park(limit_.deadline);
   }
 
-  /// The same, and a cancellation point.
-  void sleep_or_cancel() {
-    if (is_listed() && !limit_.reached()) sleeper().park_or_cancel(limit_.deadline);
+  /// Sleeps until it is woken, or `time_left()` is 0. A cancellation point. Since a diversion may
+  /// rely on other sleepers to run, it looks for itself after naps that double.
+  template <class TimeLeft>
+  void sleep_or_cancel(const TimeLeft& time_left) {
+    constexpr int naps_at_once = 32;  // such a sleep is often long
+    nanos nap = platform::upkeep().first_nap;
+    nap = node_.instead && nap != forever ? naps_at_once * nap : forever;
+    for (nanos left = 0; is_listed() && (left = time_left()) > 0; nap = longer_nap(nap)) {
+      sleeper().park_or_cancel(after(platform::now(), lesser(left, nap)));
+    }
   }
 
   /// The sleeper's whole side: returns once woken, `ready()`, or at the limit.
   [[gnu::noinline]] void sleep_unless(test_ref ready) noexcept {
-    enlist();
     // Without the fence only a store that is still on its way can be missed, and not for long.
+    constexpr nanos store_delay = 250;
     constexpr nanos first_look = 500'000;
-    for (nanos nap = confirm() ? forever : first_look; is_listed() && !ready() && doze(nap);) {
+    enlist();
+    const auto waits = [&] { return is_listed() && !ready() && !limit_.reached(); };
+    if (nanos nap = platform::upkeep().first_nap; nap != forever) {
+      platform::hold_thread_until(platform::now() + store_delay);
+      if (waits()) doze(nap);
+    }
+    if (waits()) {
+      for (nanos nap = confirm() ? forever : first_look; waits();) doze(nap);
     }
     cancel();
+  }
+
+  /// Parks for `nap` at most, and lengthens that for the next time.
+  [[gnu::noinline]] void doze(nanos& nap) noexcept {
+    sleeper().park(lesser(after(platform::now(), nap), limit_.deadline));
+    nap = longer_nap(nap);
   }
 
   /// Hands the wake-up on to the next waiter, if an exception takes this one away.
@@ -113,15 +142,6 @@ class waiter {
   };
 
  private:
-  /// Parks for `nap` at most, and doubles it. False at the limit.
-  bool doze(nanos& nap) noexcept {
-    constexpr nanos last_look = 1'000'000'000;
-    if (limit_.reached()) return false;
-    sleeper().park(lesser(after(platform::now(), nap), limit_.deadline));
-    nap = nap < last_look ? 2 * nap : forever;
-    return true;
-  }
-
   wait_list& list_;
   wait_limit limit_;
   parker own_parker_;

@@ -80,6 +80,8 @@ struct housekeeping {
   std::uint64_t forget_every;
   std::uint32_t sweep_after;
   nanos sweep_interval;
+  nanos patience;   // how long the first in a lock's queue lets others overtake it
+  nanos first_nap;  // how soon a sleeper first looks for itself, in case nobody wakes it
 };
 
 // <algorithm> would add a quarter to the time that the lock takes to compile.

@@ -38,12 +38,16 @@ inline void relax_cpu() noexcept {
 #endif
 }
 
-/// Busy-waits, for a moment at least, until `moment`. Returns the time. No fiber runs meanwhile.
+/// Busy-waits, for a moment at least, until `moment`. Returns the time, or a later one if the clock
+/// stands still: every turn counts for a little, so every spin ends. No fiber runs meanwhile.
 inline nanos hold_thread_until(nanos moment) noexcept {
-  for (;;) {
+  constexpr nanos shortest_turn = 4;
+  static constinit thread_local nanos reached = 0;
+  do {
     relax_cpu();
-    if (const nanos time = now(); time >= moment) return time;
-  }
+    reached = greater(reached + shortest_turn, now());
+  } while (reached < moment);
+  return reached;
 }
 
 /// Orders a store before a later load, but only against a thread that calls heavy_fence().
@@ -121,7 +125,7 @@ T* make_immortal() {
 inline constexpr unsigned stripe_bits = 16;
 inline constexpr unsigned bucket_bits = 8;
 
-constexpr housekeeping upkeep() noexcept { return {64, 8192, 1'000'000}; }
+constexpr housekeeping upkeep() noexcept { return {64, 8192, 1'000'000, 1'000'000, 8'000'000}; }
 
 /// An index of `bits` bits for `key` among the keys of `owner`. Neighbouring keys land far apart
 /// (Fibonacci hashing), so that neighbouring data does not share cache lines of a table.

@@ -37,15 +37,17 @@ inline void notify_condition(const void* condition, std::size_t most) noexcept {
       wake);
 }
 
-/// Releases the guard's lock, sleeps, and takes it again. False if `end` came before a notify.
-template <class Guard>
-bool wait_with_guard(const void* condition, Guard& guard, nanos end) TXSYNC_DETAIL_UNANALYSED {
+/// Releases the guard's lock, sleeps, and takes it again. False if `time_left()` ran out before a
+/// notify.
+template <class Guard, class TimeLeft>
+bool wait_with_guard(const void* condition, Guard& guard,
+                     const TimeLeft& time_left) TXSYNC_DETAIL_UNANALYSED {
   static_assert(instantiated<enrol_sections<std::void_t<Guard>>>);
   const std::uintptr_t key = condition_key(condition);
   context& self = this_context();
   // Any restart must come while the guard still has its lock.
   const bool pinned = self.top && pin_for_old_code(self);
-  waiter notified(watchers_of(key), key, {.deadline = end});
+  waiter notified(watchers_of(key), key, {});
   notified.enlist();
   waiter::relay on_exception(notified);
   self.taken.last_unlock = unlocked::nothing;
@@ -62,14 +64,13 @@ bool wait_with_guard(const void* condition, Guard& guard, nanos end) TXSYNC_DETA
     make_irrevocable(self);
   }
   // A cancelled thread has the lock again when it unwinds, as from pthread_cond_wait.
-  guarded([&] { notified.sleep_or_cancel(); },
+  guarded([&] { notified.sleep_or_cancel(time_left); },
           [&]() TXSYNC_DETAIL_UNANALYSED { return on_exception.pass_on(), guard.lock(), false; });
   const bool was_notified = !notified.cancel();
   if (!was_notified) on_exception.dismiss();
-  const bool in_time = was_notified || platform::now() < end;
   guard.lock();
   on_exception.dismiss();
-  return in_time;
+  return was_notified;
 }
 
 }  // namespace txsync::detail

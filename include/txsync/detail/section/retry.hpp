@@ -155,7 +155,7 @@ inline std::uint64_t attempt_name(const context& self) noexcept {
   close_committed(section);
   run_handlers(self, true);
   abort_suspended_in(self, *section.lock);
-  notified.sleep_or_cancel();
+  notified.sleep_or_cancel([] { return forever; });
   on_exception.dismiss();
   section.past().deadlock_timeouts = 0;
 }
