@@ -143,5 +143,13 @@ foreach(program txsync_plot txsync_plot_test)
 endforeach()
 add_test(NAME bench/plot COMMAND txsync_plot_test)
 
+# The limits are stated for GCC on x86-64. Neither figure is a timing.
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64)
+  foreach(cost instructions size)
+    add_test(NAME bench/${cost} COMMAND "${CMAKE_CURRENT_SOURCE_DIR}/${cost}")
+    set_tests_properties(bench/${cost} PROPERTIES TIMEOUT ${TXSYNC_TEST_TIMEOUT})
+  endforeach()
+endif()
+
 add_subdirectory(simulated)
 add_subdirectory(pipeline)

@@ -43,6 +43,8 @@ class user_call : public action {
     const kept_errno kept;
     const sys::uncancellable stays;
     const bool was_validating = std::exchange(self_.attempt.validating, true);
+    context& current = this_context();
+    const bool current_was = std::exchange(current.attempt.validating, true);
     std::error_code failure;
     guarded([&] { failure = call(); },
             [&] {
@@ -50,6 +52,7 @@ class user_call : public action {
               if (!late_) thrown_ = std::current_exception();
               return true;
             });
+    current.attempt.validating = current_was;
     self_.attempt.validating = was_validating;
     if (!failure) return;
     if (late_ && !*late_) *late_ = failure;  // with its own category

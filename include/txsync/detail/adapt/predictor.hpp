@@ -92,6 +92,7 @@ class basic_predictor {
   void stored_nothing(source_site where) noexcept { record_of(key_of(where)).end_turns(); }
 
   void became_exclusive(source_site where) noexcept {
+    if (is_kept_out(key_of(where))) return;
     record& known = claim(key_of(where));
     // A speculation that stored first has been counted already.
     const bool in_a_row = known.speculations <= 1;
@@ -103,6 +104,7 @@ class basic_predictor {
   void took_lock(source_site where) noexcept { claim(key_of(where)).firm_turns = 4096; }
 
   void slept_in_retry(source_site where) noexcept {
+    if (is_kept_out(key_of(where))) return;
     claim(key_of(where)).retries = 8;
     retries_last_ = 64;
   }
@@ -148,12 +150,16 @@ class basic_predictor {
     return known;
   }
 
-  /// Null if the section is not the latest to ask, or would displace a site that must take the
-  /// lock.
+  /// Whether a record for `site` would displace that of a site which must take the lock. That one
+  /// ages meanwhile, in case it never runs again.
+  bool is_kept_out(std::uint64_t site) noexcept {
+    record& there = record_of(site);
+    return there.site != site && there.firm_turns != 0 && (--there.firm_turns, true);
+  }
+
+  /// Null if the section is not the latest to ask, or is kept out.
   record* latest_record(const void* lock) noexcept {
-    record& there = record_of(latest_site_);
-    if (lock != latest_lock_) return nullptr;
-    if (there.site != latest_site_ && there.firm_turns != 0) return --there.firm_turns, nullptr;
+    if (lock != latest_lock_ || is_kept_out(latest_site_)) return nullptr;
     record& known = claim(latest_site_);
     if (std::exchange(known.lock, lock) != lock) known.end_turns(), known.speculations = 0;
     return &known;

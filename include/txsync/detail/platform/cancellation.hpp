@@ -59,6 +59,7 @@ class uncaught_count {
     count_ = reinterpret_cast<const char*>(abi::__cxa_get_globals()) + sizeof(void*);
   }
   [[nodiscard]] int get() const noexcept {
+    if (!count_) return std::uncaught_exceptions();  // bound by a file without exceptions
     int count = 0;
     std::memcpy(&count, count_, sizeof count);
     return count;

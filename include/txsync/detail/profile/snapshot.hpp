@@ -8,7 +8,7 @@
 #include <tuple>
 #include <vector>
 
-#include <txsync/backend/mode.hpp>
+#include <txsync/detail/adapt/mode.hpp>
 #include <txsync/detail/profile/book.hpp>
 
 namespace txsync::detail::profile {

@@ -66,8 +66,7 @@ class handle {
     using held = held_by<Place>;
     static_assert(instantiated<check_store_types<held, Value>>);
     if constexpr (storable<held> && std::is_convertible_v<Value, held>) {
-      if constexpr (std::is_scalar_v<held> && Barrier::stores_out_of_line &&
-                    !TXSYNC_DETAIL_OBSERVED) {
+      if constexpr (std::is_scalar_v<held> && Barrier::stores_out_of_line && !hooks::observes) {
         if (!barrier_.unchecked()) [[unlikely]] {
           return barrier_.resume(store_checked(
               section(), place, static_cast<held>(std::forward<Value>(value)), where));

@@ -26,6 +26,8 @@ struct admitted_access {
 };
 
 struct hooks {
+  static constexpr bool observes = TXSYNC_DETAIL_OBSERVED != 0;
+
 #if TXSYNC_DETAIL_OBSERVED
   /// Lasts from before a lock call until after it.
   struct hold_note {

@@ -15,7 +15,7 @@ class suspension {
     inner_.cleans_up = true;  // by the destructor
     inner_.tag = suspended.tag;
     inner_.uncaught = suspended.uncaught;
-    inner_.suspender = &suspended;
+    inner_.suspender = current_context();
     user.delegate_state = &inner_;
     user.slow_flags |= slow_flag::delegated;
   }
@@ -25,6 +25,7 @@ class suspension {
     context& suspended = *inner_.suspender;
     this_user().delegate_state = &suspended;
     if (!suspended.top && !suspended.suspender) this_user().slow_flags &= ~slow_flag::delegated;
+    suspended.commit_flags |= inner_.commit_flags & commit_flag::advised;
     clean_up(&inner_);
   }
 
