@@ -58,6 +58,9 @@ inline void light_fence() noexcept {
 /// Null unless the caller is a fiber that may be suspended.
 inline fiber_host* host_of_fiber() noexcept { return thread_state<thread_fiber_host>().host; }
 
+/// Whether the caller is one of many tasks on its thread.
+inline bool shares_its_thread() noexcept { return host_of_fiber() != nullptr; }
+
 /// As hold_thread_until, but a fiber may let others run.
 [[gnu::noinline]] inline nanos spin_until(nanos moment) noexcept {
   fiber_host* host = host_of_fiber();

@@ -44,6 +44,7 @@ inline void offer_cpu() noexcept {
 // A simulation has no fibers of the user's.
 inline nanos hold_thread_until(nanos moment) noexcept { return spin_until(moment); }
 constexpr fiber_host* host_of_fiber() noexcept { return nullptr; }
+constexpr bool shares_its_thread() noexcept { return false; }
 
 inline nanos switch_cost() noexcept {
   return running_machine ? running_machine->switch_cost() : native::switch_cost();

@@ -108,7 +108,7 @@ inline reader_slot& prepared_slot(frame& section, const protocol& mode) {
 inline void arrive_by_queue(frame& section, const protocol& mode) {
   lock_word& lock = *section.lock;
   // Beforehand, since the allocator may take this very lock. But a waiting task holds no slot.
-  if (!platform::host_of_fiber()) prepared_slot(section, mode);
+  if (!platform::shares_its_thread()) prepared_slot(section, mode);
   queue_for_word(lock, section.owner->tag, *section.policy, {});
   const auto arrive = [&] {
     if (section.policy->protocol_for(lock.word.load(relaxed)) != &mode) return;
