@@ -28,9 +28,7 @@ inline void learn_from_loss(frame& section) noexcept {
   section.owner->commit_flags |= commit_flag::advised;
 }
 
-inline void learn_from_retry(frame& section, bool knows_its_loads) noexcept {
-  offer_cpu_while_it_pays();
-  if (!knows_its_loads) return;
+inline void learn_from_sleep(frame& section) noexcept {
   own_predictor().slept_in_retry(section.where);
   this_user().slow_flags |= may_retry_flag;
 }
@@ -51,7 +49,8 @@ inline void learn_from_end(frame& section, bool commits) noexcept {
   }
 }
 
-inline constexpr advisor the_advisor{learn_from_loss, back_off, learn_from_retry, learn_from_end};
+inline constexpr advisor the_advisor{learn_from_loss, back_off, offer_cpu_while_it_pays,
+                                     learn_from_sleep, learn_from_end};
 
 /// Takes the lock alone if those inside leave soon. It evicts nobody, since it acts on a guess.
 inline bool take_lock_if_soon(frame& section) noexcept {

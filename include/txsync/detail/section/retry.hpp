@@ -109,11 +109,12 @@ inline void retry_unless_stopped(context& self, const std::stop_token& token, so
   }
   close_undone(section);
   run_handlers(self, false);
-  section.policy->advice->retried(section, knows_its_loads);
+  section.policy->advice->retried();
   if (!knows_its_loads || (watched.is_notified() && !section.pinned)) return;
   abort_suspended_in(self, *section.lock);
   for_each_extension(self, [](extension& each) { each.before_sleep(); });
   watched.sleep(section.past().echoes);
+  section.policy->advice->slept(section);
   section.past().deadlock_timeouts = 0;
 }
 

@@ -55,8 +55,10 @@ struct advisor {
   void (*lost)(frame&) noexcept;
   /// Waits before a section that has lost runs again. An outermost one has waited `since` then.
   void (*back_off)(frame&, const restart_request&, nanos since) noexcept;
-  /// An outermost attempt has retried and left its locks. It sleeps next, if it `knows_its_loads`.
-  void (*retried)(frame&, bool knows_its_loads) noexcept;
+  /// An outermost attempt has retried and left its locks. It may sleep next.
+  void (*retried)() noexcept;
+  /// It has slept, and is awake again.
+  void (*slept)(frame&) noexcept;
   /// An outermost section is about to end by the slow path.
   void (*ending)(frame&, bool commits) noexcept;
 };
