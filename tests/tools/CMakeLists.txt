@@ -14,6 +14,25 @@ function(add_warning_test name flags)
   set_tests_properties(tools/${name} PROPERTIES TIMEOUT ${TXSYNC_TEST_TIMEOUT} ENVIRONMENT LC_ALL=C)
 endfunction()
 
+# One for each feature that enrolment.cpp names.
+function(add_enrolment_tests)
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS enrolment.cpp)
+  file(READ enrolment.cpp text)
+  string(REGEX MATCHALL "USES_[a-z_]+" features "${text}")
+  list(TRANSFORM features REPLACE "^USES_" "")
+  if(NOT txsync_runs_fibers)
+    list(REMOVE_ITEM features fibers)
+  endif()
+  foreach(feature IN LISTS features)
+    add_test(NAME tools/enrolment/${feature} COMMAND "${CMAKE_COMMAND}" -Dfeature=${feature}
+      "-Dcompiler=${CMAKE_CXX_COMPILER}" "-Dnm=${CMAKE_NM}" "-Dboost_dir=${Boost_INCLUDE_DIRS}"
+      "-Dinclude_dir=${PROJECT_SOURCE_DIR}/include"
+      -P "${CMAKE_CURRENT_SOURCE_DIR}/enrolment.cmake")
+    set_tests_properties(tools/enrolment/${feature} PROPERTIES
+      TIMEOUT ${TXSYNC_TEST_TIMEOUT} ENVIRONMENT LC_ALL=C)
+  endforeach()
+endfunction()
+
 add_warning_test(warnings -Wconversion)
 if(CMAKE_CXX_COMPILER_ID MATCHES "Clang")
   add_warning_test(thread_safety -Wthread-safety)
@@ -28,4 +47,5 @@ if(CMAKE_CXX_FLAGS MATCHES "-fsanitize=[^ ]*thread")
 elseif(NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize=" AND CMAKE_EXECUTABLE_FORMAT STREQUAL "ELF")
   add_script_test(mixed_builds)
   add_script_test(off_by_default)
+  add_enrolment_tests()
 endif()
