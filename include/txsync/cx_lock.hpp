@@ -156,6 +156,7 @@ class [[clang::capability("mutex")]] basic_cx_lock {
   friend detail::lock_word& detail::word_of(Lock & lock) noexcept;
 
   using engine = detail::engine_of<Backend>;
+  static_assert(sizeof(engine) != 0);  // so that even a lock that is never used checks its policies
   static_assert(detail::instantiated<detail::enrol_holders<std::void_t<Backend>>>);
   TXSYNC_DETAIL_NO_CALLER
   static constexpr bool has_exceptions = TXSYNC_DETAIL_EXCEPTIONS != 0;
