@@ -1,6 +1,7 @@
 // The workings of a handle, for any backend's `Barrier`. transaction.hpp has the contract.
 #pragma once
 
+#include <txsync/detail/platform/build_kind.hpp>
 #include <txsync/detail/section/barriers.hpp>
 #include <txsync/detail/section/handlers.hpp>
 #include <txsync/detail/section/making.hpp>
@@ -33,7 +34,7 @@ template <class Place>
 using value_of = std::remove_cv_t<held_by<Place>>;
 
 template <class Barrier>
-class handle {
+class TXSYNC_DETAIL_BUILD_TAG handle {
   static_assert(instantiated<enrol_sections<std::void_t<Barrier>>>);
 
  public:
