@@ -16,6 +16,7 @@
 #include <txsync/containers/queue.hpp>
 #include <txsync/cx_lock.hpp>
 #include <txsync/hold.hpp>
+#include <txsync/recursive_cx_lock.hpp>
 #include <txsync/var.hpp>
 
 #ifdef __linux__
