@@ -4,6 +4,7 @@
 #include <mutex>
 
 #include <txsync/detail/section/conditions.hpp>
+#include <txsync/detail/section/stoppable_wait.hpp>
 #include <txsync/transaction.hpp>
 
 namespace txsync {
@@ -62,6 +63,35 @@ class condition_variable : public detail::notifier<> {
   void wait(Guard& guard, Ready ready) {
     while (!ready()) wait(guard);
   }
+
+#ifdef __cpp_lib_jthread
+  /// As std::condition_variable_any's: these also end once stop is requested, and return `ready()`.
+  template <detail::relockable Guard, std::invocable Ready>
+  bool wait(Guard& guard, std::stop_token token, Ready ready) {
+    detail::stoppable_guard<Guard> stoppable(this, guard, std::move(token));
+    bool met = false;
+    wait(stoppable, stoppable.or_stopped(ready, met));
+    return met;
+  }
+
+  template <detail::relockable Guard, class Rep, class Period, std::invocable Ready>
+  bool wait_for(Guard& guard, std::stop_token token, const std::chrono::duration<Rep, Period>& span,
+                Ready ready) {
+    detail::stoppable_guard<Guard> stoppable(this, guard, std::move(token));
+    bool met = false;
+    wait_for(stoppable, span, stoppable.or_stopped(ready, met));
+    return met;
+  }
+
+  template <detail::relockable Guard, class Clock, class Duration, std::invocable Ready>
+  bool wait_until(Guard& guard, std::stop_token token,
+                  const std::chrono::time_point<Clock, Duration>& moment, Ready ready) {
+    detail::stoppable_guard<Guard> stoppable(this, guard, std::move(token));
+    bool met = false;
+    wait_until(stoppable, moment, stoppable.or_stopped(ready, met));
+    return met;
+  }
+#endif
 
   template <detail::relockable Guard, class Rep, class Period>
   std::cv_status wait_for(Guard& guard, const std::chrono::duration<Rep, Period>& span) {
