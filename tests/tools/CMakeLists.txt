@@ -3,7 +3,7 @@
 function(add_script_test name)
   add_test(NAME tools/${name} COMMAND "${CMAKE_COMMAND}" "-Dcompiler=${CMAKE_CXX_COMPILER}"
     "-Dinclude_dir=${PROJECT_SOURCE_DIR}/include" "-Dwork_dir=${CMAKE_CURRENT_BINARY_DIR}/${name}"
-    -P "${CMAKE_CURRENT_SOURCE_DIR}/${name}.cmake")
+    ${ARGN} -P "${CMAKE_CURRENT_SOURCE_DIR}/${name}.cmake")
   set_tests_properties(tools/${name} PROPERTIES TIMEOUT ${TXSYNC_TEST_TIMEOUT} ENVIRONMENT LC_ALL=C)
 endfunction()
 
@@ -29,4 +29,5 @@ if(CMAKE_CXX_FLAGS MATCHES "-fsanitize=[^ ]*thread")
 elseif(NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize=" AND CMAKE_EXECUTABLE_FORMAT STREQUAL "ELF")
   add_script_test(mixed_builds)
   add_script_test(off_by_default)
+  add_script_test(old_standard "-Dfibers=${txsync_runs_fibers}")
 endif()

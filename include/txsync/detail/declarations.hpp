@@ -4,6 +4,7 @@
 #include <type_traits>
 
 #include <txsync/detail/platform/build_kind.hpp>
+#include <txsync/detail/platform/config.hpp>
 
 namespace txsync {
 namespace detail {

@@ -4,6 +4,8 @@
 #include <concepts>
 #include <cstdint>
 
+#include <txsync/detail/platform/config.hpp>
+
 namespace txsync::contention {
 
 /// One side of a conflict.

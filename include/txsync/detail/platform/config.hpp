@@ -1,6 +1,11 @@
 // What the compiler and the build offer.
 #pragma once
 
+// A missing header stops the compiler, whereas #error would be followed by a thousand more errors.
+#if __cplusplus <= 201703L
+#include <txsync needs C++20. Compile with -std=c++20 or later>
+#endif
+
 #include <cstddef>
 #include <cstdint>
 #include <limits>

@@ -2,6 +2,8 @@
 
 #include <cstdint>
 
+#include <txsync/detail/platform/config.hpp>
+
 namespace txsync {
 
 /// A place in the source. It stands in for std::source_location, which Clang 14 lacks.
