@@ -32,15 +32,12 @@ namespace txsync::detail {
 /// changes of type, so this frame must have nothing to clean up, not even for a sanitizer.
 [[gnu::noinline]] __attribute__((no_sanitize("address", "thread", "undefined"))) inline void
 futex_wait_or_cancel(atomic<std::uint32_t>& word, std::uint32_t expected, nanos deadline) {
-  constexpr nanos second = 1'000'000'000;
-  timespec until{};
-  until.tv_sec = static_cast<decltype(until.tv_sec)>(deadline / second);
-  until.tv_nsec = static_cast<decltype(until.tv_nsec)>(deadline % second);
+  const native::futex_deadline until(deadline);
   const int saved = errno;
   int type = 0;
   pthread_setcanceltype(PTHREAD_CANCEL_ASYNCHRONOUS, &type);
-  syscall(SYS_futex, &word, FUTEX_WAIT_BITSET_PRIVATE, expected,
-          deadline == forever ? nullptr : &until, nullptr, FUTEX_BITSET_MATCH_ANY);
+  syscall(until.call, &word, FUTEX_WAIT_BITSET_PRIVATE, expected, until.time, nullptr,
+          FUTEX_BITSET_MATCH_ANY);
   pthread_setcanceltype(type, &type);
   errno = saved;
 }

@@ -27,15 +27,37 @@ bool quiet_syscall(long number, Arguments... arguments) noexcept {
   return worked;
 }
 
+/// A deadline as the kernel reads it, and the futex call to pass it to. The C library's timespec
+/// will not do: on 32 bits its layout depends on _TIME_BITS, and that of SYS_futex does not.
+struct futex_deadline {
+  explicit futex_deadline(nanos deadline) noexcept
+      : wide{deadline / 1'000'000'000, deadline % 1'000'000'000},
+        time(deadline == forever ? nullptr : wide) {
+#ifdef SYS_futex_time64
+    // That call needs Linux 5.1, so it serves only the times that do not fit the old one.
+    narrow[0] = static_cast<std::int32_t>(wide[0]), narrow[1] = static_cast<std::int32_t>(wide[1]);
+    if (narrow[0] == wide[0]) {
+      time = narrow;
+    } else if (time) {
+      call = SYS_futex_time64;
+    }
+#endif
+  }
+  futex_deadline(const futex_deadline&) = delete;
+  futex_deadline& operator=(const futex_deadline&) = delete;
+
+  std::int64_t wide[2];  // seconds and nanoseconds
+  std::int32_t narrow[2] = {};
+  const void* time;
+  long call = SYS_futex;
+};
+
 /// Sleeps while `word` holds `expected`, until woken or `deadline`. May return for no reason.
 inline void futex_wait(std::atomic<std::uint32_t>& word, std::uint32_t expected,
                        nanos deadline) noexcept {
-  constexpr nanos second = 1'000'000'000;
-  timespec until{};
-  until.tv_sec = static_cast<decltype(until.tv_sec)>(deadline / second);
-  until.tv_nsec = static_cast<decltype(until.tv_nsec)>(deadline % second);
-  quiet_syscall(SYS_futex, &word, FUTEX_WAIT_BITSET_PRIVATE, expected,
-                deadline == forever ? nullptr : &until, nullptr, FUTEX_BITSET_MATCH_ANY);
+  const futex_deadline until(deadline);
+  quiet_syscall(until.call, &word, FUTEX_WAIT_BITSET_PRIVATE, expected, until.time, nullptr,
+                FUTEX_BITSET_MATCH_ANY);
 }
 
 /// Wakes one sleeper. The address is only a key: the word may be gone.
