@@ -30,6 +30,7 @@ elseif(NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize=" AND CMAKE_EXECUTABLE_FORMAT STR
   add_script_test(mixed_builds)
   add_script_test(off_by_default)
   add_script_test(old_standard "-Dfibers=${txsync_runs_fibers}")
+  add_script_test(foreign_macros "-Dfibers=${txsync_runs_fibers}" "-Dsimulates=${txsync_simulates}")
   add_script_test(time64)
   set_tests_properties(tools/time64 PROPERTIES SKIP_REGULAR_EXPRESSION "no 32-bit programs")
 endif()

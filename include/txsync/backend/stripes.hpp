@@ -21,7 +21,7 @@ namespace txsync::detail {
 /// What this backend attaches to a reader slot.
 struct mark_table {
   /// The priority of a non-transactional access, which no contention policy can overrule.
-  static constexpr std::int64_t always_wins = std::numeric_limits<std::int64_t>::max();
+  static constexpr std::int64_t always_wins = (std::numeric_limits<std::int64_t>::max)();
 
   alignas(cache_line) atomic<std::uint8_t> marks[std::size_t{1} << platform::stripe_bits];
 

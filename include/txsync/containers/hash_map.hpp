@@ -129,7 +129,8 @@ class hash_map : public detail::map_calls<hash_map<Key, Value, Hash, Equal>, Key
   };
 
   static std::size_t rounded_up(std::size_t bucket_count) {
-    if (bucket_count > std::numeric_limits<std::size_t>::max() / 4 / sizeof(detail::hash_bucket)) {
+    if (bucket_count >
+        (std::numeric_limits<std::size_t>::max)() / 4 / sizeof(detail::hash_bucket)) {
       detail::fail_container_call<std::length_error>("txsync: too many buckets for a hash_map");
     }
     return std::bit_ceil(bucket_count);

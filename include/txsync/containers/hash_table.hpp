@@ -34,8 +34,8 @@ struct slot_tags {
   static constexpr std::uint64_t all = low_bits << 7U;
 
   static std::uint64_t tag_of(std::uint64_t hash) noexcept { return (hash >> 57U) | 0x80U; }
-  static std::size_t first_of(std::uint64_t slots) noexcept {
-    return static_cast<std::size_t>(std::countr_zero(slots)) / 8;
+  static std::size_t first_of(std::uint64_t mask) noexcept {
+    return static_cast<std::size_t>(std::countr_zero(mask)) / 8;
   }
 
   [[nodiscard]] std::uint64_t used() const noexcept { return bytes & all; }
@@ -98,8 +98,8 @@ class hash_table {
     hash_bucket* previous = nullptr;
     for (hash_bucket* line = &bucket_of(hash); line != nullptr;
          previous = std::exchange(line, tx.load(line->overflow))) {
-      for (auto slots = tx.load(line->tags).matching(hash); slots != 0; slots &= slots - 1) {
-        const std::size_t index = slot_tags::first_of(slots);
+      for (auto mask = tx.load(line->tags).matching(hash); mask != 0; mask &= mask - 1) {
+        const std::size_t index = slot_tags::first_of(mask);
         hashed_entry* entry = tx.load(line->entries[index]);
         if (entry->hash == hash && wanted(*entry)) return {previous, line, index, entry};
       }
@@ -172,8 +172,8 @@ class hash_table {
   bool for_each(auto& reader, const auto& visit) const {
     for (const hash_bucket& bucket : buckets_) {
       for (const hash_bucket* line = &bucket; line != nullptr; line = reader.load(line->overflow)) {
-        for (auto slots = reader.load(line->tags).used(); slots != 0; slots &= slots - 1) {
-          if (!visit(reader.load(line->entries[slot_tags::first_of(slots)]))) return false;
+        for (auto mask = reader.load(line->tags).used(); mask != 0; mask &= mask - 1) {
+          if (!visit(reader.load(line->entries[slot_tags::first_of(mask)]))) return false;
         }
       }
     }

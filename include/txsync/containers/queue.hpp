@@ -27,7 +27,7 @@ class queue {
   using value_type = T;
   using size_type = std::size_t;
 
-  static constexpr size_type unbounded = std::numeric_limits<size_type>::max();
+  static constexpr size_type unbounded = (std::numeric_limits<size_type>::max)();
 
   queue() : queue(unbounded) {}
 

@@ -89,7 +89,7 @@ class dormitory {
 
   /// For the dispatcher: blocks the thread until it is roused, `deadline`, or a sleeper's deadline.
   void idle(nanos deadline) noexcept {
-    bell_.park(timers_.empty() ? deadline : std::min(deadline, timers_.begin()->deadline));
+    bell_.park(timers_.empty() ? deadline : (std::min)(deadline, timers_.begin()->deadline));
   }
 
   void rouse() noexcept { bell_.unpark(); }

@@ -105,7 +105,7 @@ void wait_for_value(any_handle& tx, const T& place, const T& value, source_site 
   constexpr nanos first_nap = 100'000;
   constexpr nanos longest_nap = 10'000'000;
   context& self = *section_of(tx).owner;
-  for (nanos nap = first_nap;; nap = std::min(2 * nap, longest_nap)) {
+  for (nanos nap = first_nap;; nap = (std::min)(2 * nap, longest_nap)) {
     const bool may_stay = can_wait_in_place(self);
     // Any restart comes before there is a watch_set for its jump to skip.
     const std::size_t mark = self.claims.size();

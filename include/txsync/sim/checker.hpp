@@ -69,7 +69,7 @@ class checker final : public scheduler {
   }
 
   /// No larger than the allocator's alignment, so that addresses do not decide what conflicts.
-  unsigned block_shift(unsigned wanted) noexcept override { return std::min(wanted, 4U); }
+  unsigned block_shift(unsigned wanted) noexcept override { return (std::min)(wanted, 4U); }
 
   void note_access(const void* lock, const void* place, std::size_t size, bool writes,
                    source_site where) noexcept override {

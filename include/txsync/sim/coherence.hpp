@@ -29,7 +29,7 @@ class coherence {
       wanted.dirty = wanted.dirty || writes;
       return std::nullopt;
     }
-    const std::uint64_t done = std::max(time, wanted.busy_until) + transfer_;
+    const std::uint64_t done = (std::max)(time, wanted.busy_until) + transfer_;
     if (writes || wanted.dirty) wanted.busy_until = done;
     wanted.copies = writes ? own : wanted.copies | own;
     wanted.dirty = writes;

@@ -20,7 +20,7 @@ class cost_machine final : public multiprocessor {
     for (int number = 0; number < given_.cpus * given_.tasks_per_cpu; ++number) {
       add_task(make_job([this, &body, number] {
                  body(number);
-                 totals_.cycles = std::max(totals_.cycles, clock());
+                 totals_.cycles = (std::max)(totals_.cycles, clock());
                }),
                0);
     }
@@ -72,7 +72,7 @@ class cost_machine final : public multiprocessor {
   }
 
   unsigned block_shift(unsigned wanted) noexcept override {
-    return given_.whole_lines ? wanted : std::min(wanted, 4U);
+    return given_.whole_lines ? wanted : (std::min)(wanted, 4U);
   }
 
   housekeeping upkeep() noexcept override { return native::upkeep(); }

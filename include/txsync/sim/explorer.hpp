@@ -22,7 +22,9 @@ using thread_set = std::uint32_t;
 class explorer {
  public:
   explicit explorer(const sim::options& given)
-      : strategy_(given.strategy), bound_(std::min(given.preemptions, 255U)), stream_(given.seed) {
+      : strategy_(given.strategy),
+        bound_((std::min)(given.preemptions, 255U)),
+        stream_(given.seed) {
     if ((given.seed & reported) == 0) return;
     const auto named = static_cast<sim::search>(given.seed >> 61 & 3);
     if (named == sim::search::exhaustive) {
@@ -166,7 +168,7 @@ class explorer {
   unsigned branch(unsigned count, unsigned cost) {
     if (count <= 1 || spent_ + cost > bound_) return 0;
     if (depth_ == path_.size()) path_.push_back({0, count});
-    const unsigned taken = std::min(path_[depth_++].taken, count - 1);
+    const unsigned taken = (std::min)(path_[depth_++].taken, count - 1);
     if (taken != 0) spent_ += cost;
     return taken;
   }

@@ -44,7 +44,7 @@ class multiprocessor : public world {
     while (amount > 0) {
       if (own_cpu().overtime && !scheduling::is_inside()) end_slice();
       synchronize();
-      const cycles part = std::min(amount, own_cpu().slice_end - clock());
+      const cycles part = (std::min)(amount, own_cpu().slice_end - clock());
       spend(part);
       amount -= part;
     }
@@ -59,7 +59,7 @@ class multiprocessor : public world {
     // The seed's one effect: spinners drift apart, as they do on a real machine.
     drift_ = drift_ * 6364136223846793005U + 1442695040888963407U;
     spend(2 * given_.cost.clock_reading + (drift_ >> 60));
-    own_cpu().clock = std::max(clock(), cycles_at(moment));
+    own_cpu().clock = (std::max)(clock(), cycles_at(moment));
     synchronize();
     return nanos_at(clock());
   }
@@ -165,7 +165,7 @@ class multiprocessor : public world {
     std::vector<unsigned> queue;  // its other tasks, longest off the CPU first
 
     [[nodiscard]] cycles next_step() const noexcept {
-      return current != nobody ? clock : std::max(clock, first_ready);
+      return current != nobody ? clock : (std::max)(clock, first_ready);
     }
   };
 
@@ -177,10 +177,10 @@ class multiprocessor : public world {
 
   void make_ready(task& woken, cycles time) noexcept {
     woken.awaited = nullptr;
-    woken.ready_at = std::min(woken.ready_at, time);
+    woken.ready_at = (std::min)(woken.ready_at, time);
     cpu& home = cpus_[woken.cpu];
-    home.first_ready = std::min(home.first_ready, woken.ready_at);
-    horizon_ = std::min(horizon_, home.next_step());
+    home.first_ready = (std::min)(home.first_ready, woken.ready_at);
+    horizon_ = (std::min)(horizon_, home.next_step());
   }
 
   void leave_cpu() noexcept {
@@ -189,7 +189,7 @@ class multiprocessor : public world {
       tasks_[running()].standing = scheduling::own_standing();
     }
     own.queue.push_back(std::exchange(own.current, nobody));
-    own.first_ready = std::min(own.first_ready, tasks_[running()].ready_at);
+    own.first_ready = (std::min)(own.first_ready, tasks_[running()].ready_at);
   }
 
   /// A boosted task keeps its CPU until it works outside a section, for one more slice at most.
@@ -228,7 +228,7 @@ class multiprocessor : public world {
     idle.queue.erase(chosen);
     idle.first_ready = never;
     for (const unsigned each : idle.queue) {
-      idle.first_ready = std::min(idle.first_ready, tasks_[each].ready_at);
+      idle.first_ready = (std::min)(idle.first_ready, tasks_[each].ready_at);
     }
     if (idle.last != nobody && idle.last != idle.current) {
       idle.clock += given_.cost.context_switch;
@@ -246,7 +246,7 @@ class multiprocessor : public world {
       horizon_ = never;
       for (cpu& each : cpus_) {
         const cycles step = each.next_step();
-        horizon_ = std::min(horizon_, std::max(step, time));
+        horizon_ = (std::min)(horizon_, (std::max)(step, time));
         if (step < time) earliest = &each, time = step;
       }
       if (!earliest) break;

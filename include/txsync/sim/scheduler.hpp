@@ -53,7 +53,7 @@ class scheduler : public world {
     }
     constexpr nanos past_any_spin_limit = 40'000;
     const bool alone = self.lonely_spins > 0;
-    time_ = std::max(moment, time_ + (alone ? past_any_spin_limit : choices_.time_per_spin()));
+    time_ = (std::max)(moment, time_ + (alone ? past_any_spin_limit : choices_.time_per_spin()));
     if (alone) --self.lonely_spins;
     step(!alone);
     return time_;
@@ -162,7 +162,7 @@ class scheduler : public world {
   [[nodiscard]] nanos earliest_deadline() const noexcept {
     nanos earliest = forever;
     static_cast<void>(blocked([&](const task& each) {
-      earliest = std::min(earliest, each.deadline);
+      earliest = (std::min)(earliest, each.deadline);
       return false;
     }));
     return earliest;
@@ -199,7 +199,7 @@ class scheduler : public world {
   void run_out_time() noexcept {
     const nanos deadline = earliest_deadline();
     if (deadline == forever) return;
-    time_ = std::max(time_, deadline);
+    time_ = (std::max)(time_, deadline);
     wake_after_a_while(blocked([&](const task& each) { return each.deadline <= time_; }),
                        "time out");
   }

@@ -61,7 +61,7 @@ class trace {
     constexpr std::size_t column = 28;
     constexpr std::uint64_t below_any_address = 65536;
     std::string place = describe(each.where);
-    place.resize(std::max(place.size() + 1, column), ' ');
+    place.resize((std::max)(place.size() + 1, column), ' ');
     std::string line = "  thread " + std::to_string(each.thread) + "  " + place + each.what;
     if (each.value < below_any_address) line.append(" ").append(std::to_string(each.value));
     if (each.stale) line += " (stale: a newer value had been stored)";

@@ -23,7 +23,7 @@ namespace txsync::detail::simulated {
 struct vector_clock : std::array<std::uint32_t, most_threads> {
   void include(const vector_clock& other) noexcept {
     for (unsigned each = 0; each < most_threads; ++each) {
-      (*this)[each] = std::max((*this)[each], other[each]);
+      (*this)[each] = (std::max)((*this)[each], other[each]);
     }
   }
 };
@@ -93,7 +93,7 @@ class weak_memory {
       stores.ring[++stores.count % history_length] = written;
     }
     if (ordered) {
-      stores.ordered = std::max(stores.ordered, stores.count - age);
+      stores.ordered = (std::max)(stores.ordered, stores.count - age);
       ordered_steps_[thread] = self.knows.before[thread];
     }
     tick(thread);
@@ -204,8 +204,8 @@ class weak_memory {
   }
 
   unsigned oldest_readable(history& stores, const thread_view& self, bool ordered) const noexcept {
-    const unsigned kept = std::min(stores.count, history_length - 1);
-    const unsigned limit = ordered ? std::min(kept, stores.count - stores.ordered) : kept;
+    const unsigned kept = (std::min)(stores.count, history_length - 1);
+    const unsigned limit = ordered ? (std::min)(kept, stores.count - stores.ordered) : kept;
     if (limit == 0) return 0;
     vector_clock visible = self.knows.visible;
     if (ordered) visible.include(full_fences_);

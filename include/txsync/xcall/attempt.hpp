@@ -96,7 +96,7 @@ class xcall_attempt final : public action, public extension {
     if (take(wait_limit{.deadline = 0})) return;
     for (const nanos start = platform::now();; make_way()) {
       firm_wait listed(self_, wanted, is_sentinel, birth_of(*self_.outermost));
-      for (nanos nap = first_look; !in_the_way_; nap = std::min(2 * nap, last_look)) {
+      for (nanos nap = first_look; !in_the_way_; nap = (std::min)(2 * nap, last_look)) {
         if (take(wait_limit{.deadline = platform::now() + nap})) return;
         in_the_way_ = listed.sentinel_in_the_way(
             platform::now() - start, [&](const lock_word& held) { return can_yield(held); });

@@ -63,7 +63,7 @@ inline ssize_t write_undoably(context& self, descriptor& file, const void* data,
   // On Linux, O_APPEND overrides pwrite's position too.
   const off_t start = (flags & O_APPEND) != 0 ? before.size : moves ? before.offset : position;
   if (start < before.size) {
-    const auto covered = std::min(size, static_cast<std::size_t>(before.size - start));
+    const auto covered = (std::min)(size, static_cast<std::size_t>(before.size - start));
     const int reader = reader_of(self, file);
     if (reader < 0 || !undo.save(reader, start, start + static_cast<off_t>(covered))) return -1;
   }
@@ -71,7 +71,7 @@ inline ssize_t write_undoably(context& self, descriptor& file, const void* data,
   const ssize_t put = write();
   if (put <= 0) return put;
   undo.keep_only(static_cast<std::size_t>(put));
-  undo.after = {std::max(before.size, start + put), moves ? start + put : before.offset,
+  undo.after = {(std::max)(before.size, start + put), moves ? start + put : before.offset,
                 before.mode};
   self.actions.add(undo);
   file.last_change = &undo;

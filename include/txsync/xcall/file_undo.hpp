@@ -143,7 +143,7 @@ class undo_change final : public file_action {
 
   /// For a write that came short: what stopped it might stop a longer undo too.
   void keep_only(std::size_t written) noexcept {
-    if (saved_) saved_->size = std::min(saved_->size, written);
+    if (saved_) saved_->size = (std::min)(saved_->size, written);
   }
 
   void flush() noexcept override { settled = true; }

@@ -83,7 +83,7 @@ class input_wait final : public rerun_wait {
     }
     const bool blind = wake_fd < 0 || watched < 0;
     sleep_until_readable(watched, wake_fd,
-                         blind ? std::min(deadline_, platform::now() + nap) : deadline_);
+                         blind ? (std::min)(deadline_, platform::now() + nap) : deadline_);
   }
 
   /// Wakes those who wait for the stream. The caller holds its sentinel, or closes it.

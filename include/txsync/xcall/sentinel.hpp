@@ -49,7 +49,7 @@ class sentinel_pause final : public rerun_wait {
     // In spells: a waiter that kept the word would keep a shared holder from ever upgrading.
     constexpr nanos last_spell = 50'000'000;
     for (nanos spell = 100'000; !take_sentinel(self_, word, to_share, {platform::now() + spell});) {
-      spell = std::min(2 * spell, last_spell);
+      spell = (std::min)(2 * spell, last_spell);
     }
     to_share ? depart(*to_share) : free_word(word);
   }

@@ -63,7 +63,7 @@ class stream_reader {
     has_backlog_ = backlogs().has(key_);
     const ssize_t result = gather();
     if (result >= 0 && request_.sender && request_.sender_size) {
-      const socklen_t fits = std::min(*request_.sender_size, piece_.sender_size);
+      const socklen_t fits = (std::min)(*request_.sender_size, piece_.sender_size);
       if (fits != 0) std::memcpy(request_.sender, piece_.sender, fits);
       *request_.sender_size = piece_.sender_size;
     }
@@ -97,7 +97,7 @@ class stream_reader {
         errno = error;
         break;
       }
-      const std::size_t fits = std::min(piece_.size, request_.size - got_);
+      const std::size_t fits = (std::min)(piece_.size, request_.size - got_);
       std::copy_n(piece_.data, fits, request_.buffer + got_);
       got_ += fits;
       if (is_datagram()) return static_cast<ssize_t>(asks(MSG_TRUNC) ? piece_.size : fits);
@@ -110,7 +110,7 @@ class stream_reader {
 
   /// Gets the next piece into `piece_`. Returns 0, or an errno that has consumed nothing.
   int fetch() {
-    std::size_t room = std::min(request_.size - got_, largest_piece);
+    std::size_t room = (std::min)(request_.size - got_, largest_piece);
     from_backlog_ = has_backlog_ && backlogs().visit(key_, peeked_, [&](const input_piece& front) {
       if (is_datagram() || front.size < room) room = front.size;
       return backlog_table::nothing;

@@ -38,7 +38,7 @@ inline int keep_trying(const foreign_mutex& mutex, const wait_limit& limit) {
     if (result != EBUSY || limit.reached()) return result;
     const nanos time = platform::spin_until(0);
     if (time - start < spin_limit) continue;
-    parker().park(std::min(limit.deadline, time + std::min(time - start, longest_nap)));
+    parker().park((std::min)(limit.deadline, time + (std::min)(time - start, longest_nap)));
   }
 }
 
@@ -72,7 +72,7 @@ inline int hold_foreign(context& self, const foreign_mutex& mutex) {
   } else if (!take({.deadline = platform::now() + spin_limit})) {
     // Its holder may be waiting for this section's lock.
     constexpr unsigned most_doublings = 6;
-    const unsigned doublings = std::min(status_of(*self.outermost).attempt, most_doublings);
+    const unsigned doublings = (std::min)(status_of(*self.outermost).attempt, most_doublings);
     wait_before_rerun<timed_pause>(self, spin_limit << doublings);
     abort_self(self, nullptr, {});
   }

@@ -74,7 +74,7 @@ namespace txsync::detail {
 
 /// A span of time, or a moment on the steady clock, in nanoseconds.
 using nanos = std::int64_t;
-inline constexpr nanos forever = std::numeric_limits<nanos>::max();
+inline constexpr nanos forever = (std::numeric_limits<nanos>::max)();
 
 inline constexpr std::size_t cache_line = 64;
 

@@ -38,8 +38,8 @@ class adviser {
   /// only briefly, so conflicts are measured against those attempts and not against all.
   [[nodiscard]] std::uint64_t htm_attempts() const {
     const std::uint64_t commits = lock_.sections.commits(lock_mode::htm);
-    return commits + std::min(lock_.sections.restarts(restart_reason::conflict),
-                              lock_.sections[stat::conflicts]);
+    return commits + (std::min)(lock_.sections.restarts(restart_reason::conflict),
+                                lock_.sections[stat::conflicts]);
   }
 
   /// A lock that has given up on htm did so after a few conflicts, and will show no more.
@@ -59,7 +59,7 @@ class adviser {
 
   void on_blocks() {
     constexpr std::size_t most = 3;
-    for (std::size_t index = 0; index < std::min(most, lock_.blocks.size()); ++index) {
+    for (std::size_t index = 0; index < (std::min)(most, lock_.blocks.size()); ++index) {
       const hot_block& block = lock_.blocks[index];
       const std::uint64_t judged = block.same_bytes.count + block.other_bytes.count;
       if (!matters(block.conflicts) || 2 * judged < least()) continue;

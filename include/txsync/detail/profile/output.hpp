@@ -117,7 +117,7 @@ inline bool write_outputs(std::string_view list, bool at_exit) {
   bool wants_events = false;
   while (!list.empty()) {
     const std::string_view text = list.substr(0, list.find(','));
-    list.remove_prefix(std::min(text.size() + 1, list.size()));
+    list.remove_prefix((std::min)(text.size() + 1, list.size()));
     if (text.empty()) continue;
     targets.push_back(parse_output(text, process_id(), is_forked()));
     wants_events = wants_events || targets.back().format == timeline_report;

@@ -46,7 +46,7 @@ inline void note_time(site_record& record, std::uint32_t weight, nanos length) n
   record.stats[stat::time_weight].add(weight);
   record.stats[stat::time_sum].add(weight * amount(length));
   record.mean_stride = static_cast<std::uint32_t>(
-      std::min(sample_interval / std::max<nanos>(length, 1), longest_stride));
+      (std::min)(sample_interval / std::max<nanos>(length, 1), longest_stride));
 }
 
 inline void note_wait(book& own, site_record& record, nanos start, nanos end) noexcept {

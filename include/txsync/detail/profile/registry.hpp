@@ -21,7 +21,7 @@ class tally {
   [[nodiscard]] std::uint64_t get() const noexcept { return value_.load(relaxed); }
   void set(std::uint64_t value) noexcept { value_.store(value, relaxed); }
   void add(std::uint64_t amount = 1) noexcept { set(get() + amount); }
-  void raise_to(std::uint64_t value) noexcept { set(std::max(get(), value)); }
+  void raise_to(std::uint64_t value) noexcept { set((std::max)(get(), value)); }
 
  private:
   atomic<std::uint64_t> value_{0};

@@ -58,8 +58,8 @@ inline std::uint64_t count_lines(book& own, std::uint32_t first, bool stores) no
   std::uint64_t lines = 0;
   std::uintptr_t covered = 0;
   for (const book::line_range* each = own.scratch; each != end; ++each) {
-    if (each->end > covered) lines += each->end - std::max(each->first, covered);
-    covered = std::max(covered, each->end);
+    if (each->end > covered) lines += each->end - (std::max)(each->first, covered);
+    covered = (std::max)(covered, each->end);
   }
   return lines;
 }

@@ -43,7 +43,7 @@ struct totals {
   void add(const totals& other) {
     for (unsigned each = 0; each < stat::count; ++each) {
       stats[each] = each < stat::most_read ? stats[each] + other.stats[each]
-                                           : std::max(stats[each], other.stats[each]);
+                                           : (std::max)(stats[each], other.stats[each]);
     }
     waiting += other.waiting;
     wasted += other.wasted;
@@ -117,7 +117,7 @@ inline lock_summary describe_lock(const lock_record& record, std::size_t number,
     }
     const auto now = static_cast<std::uint64_t>(time);
     if (record.address.load(relaxed) != 0) {
-      made.time_in[record.mode.get()] += now - std::min(now, record.mode_since.get());
+      made.time_in[record.mode.get()] += now - (std::min)(now, record.mode_since.get());
     }
   }
   made.record = &record;

@@ -106,11 +106,11 @@ inline std::string lock_report(const lock_summary& lock) {
   made += "\n  " + (lock.lines.empty() ? "" : counts_text(lock.sections) + "; ") +
           times_text(lock.all) + '\n' + modes_text(lock) + holders_text("lock()", lock.exclusive) +
           holders_text("lock_shared()", lock.shared);
-  for (std::size_t index = 0; index < std::min(lines_shown, lock.lines.size()); ++index) {
+  for (std::size_t index = 0; index < (std::min)(lines_shown, lock.lines.size()); ++index) {
     made += line_text(lock.lines[index]);
   }
   made += more_text("  ", lock.lines.size(), lines_shown, "lines");
-  for (std::size_t index = 0; index < std::min(blocks_shown, lock.blocks.size()); ++index) {
+  for (std::size_t index = 0; index < (std::min)(blocks_shown, lock.blocks.size()); ++index) {
     made += block_text(lock.blocks[index]);
   }
   return made + more_text("  ", lock.blocks.size(), blocks_shown, "addresses");
@@ -123,11 +123,11 @@ inline std::string text_report(const snapshot& run) {
   if (run.locks.empty()) return made + "No lock was used.\n";
   const std::vector<advice> given = advise(run);
   made += given.empty() ? "No advice: nothing stands out.\n" : "Advice\n";
-  for (std::size_t index = 0; index < std::min(advice_shown, given.size()); ++index) {
+  for (std::size_t index = 0; index < (std::min)(advice_shown, given.size()); ++index) {
     made += "- " + lock_text(*given[index].lock) + ": " + given[index].text + '\n';
   }
   made += more_text("", given.size(), advice_shown, "pieces of advice");
-  for (std::size_t index = 0; index < std::min(locks_shown, run.locks.size()); ++index) {
+  for (std::size_t index = 0; index < (std::min)(locks_shown, run.locks.size()); ++index) {
     made += lock_report(run.locks[index]);
   }
   made += more_text("\n", run.locks.size(), locks_shown, "locks");
