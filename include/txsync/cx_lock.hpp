@@ -72,7 +72,7 @@ class [[clang::capability("mutex")]] basic_cx_lock {
   /// Blocks until every holder and section has left.
   [[clang::acquire_capability(), clang::no_thread_safety_analysis]] void lock(
       TXSYNC_DETAIL_CALLER) {
-    detail::enter_as_holder<false, true>(state_, engine::holding, detail::forever, caller);
+    detail::enter_as_holder<false, true>(state_, engine::holding, detail::eternity, caller);
   }
 
   [[nodiscard, clang::try_acquire_capability(true)]] bool try_lock(TXSYNC_DETAIL_CALLER) {
@@ -103,7 +103,7 @@ class [[clang::capability("mutex")]] basic_cx_lock {
   /// A thread's first shared lock allocates, and may throw std::bad_alloc.
   [[clang::acquire_shared_capability(), clang::no_thread_safety_analysis]] void lock_shared(
       TXSYNC_DETAIL_CALLER) {
-    detail::enter_as_holder<true, true>(state_, engine::holding, detail::forever, caller);
+    detail::enter_as_holder<true, true>(state_, engine::holding, detail::eternity, caller);
   }
 
   [[nodiscard, clang::try_acquire_shared_capability(true)]] bool try_lock_shared(

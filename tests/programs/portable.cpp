@@ -25,16 +25,16 @@ namespace {
 
 namespace platform = txsync::detail::platform;
 using std::chrono::steady_clock;
-using txsync::detail::forever;
+using txsync::detail::eternity;
 
 // More words than the table has lists, so that a wake which ignored its key would go astray.
 void check_wakes_find_their_sleeper() {
   std::vector<std::atomic<std::uint32_t>> words(4096);
   std::atomic<int> returns = 0;
-  platform::futex_wait(words[0], 1, forever);
+  platform::futex_wait(words[0], 1, eternity);
   platform::futex_wait(words[0], 0, platform::now() - 1);
   thread_group sleepers;
-  for (const txsync::detail::nanos until : {forever, forever - 1}) {
+  for (const txsync::detail::nanos until : {eternity, eternity - 1}) {
     sleepers.start([&, until] {
       for (; words[0] == 0; ++returns) platform::futex_wait(words[0], 0, until);
     });

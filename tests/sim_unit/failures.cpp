@@ -92,7 +92,7 @@ TEST_CASE("a futex sleeper that nobody wakes is a lost wake-up") {
   require_only_faulty_fails(sim::failure::lost_wake_up, [](bool fixed) {
     platform::atomic<std::uint32_t> word{0};
     const sim::thread sleeper([&] {
-      while (word.load() == 0) platform::futex_wait(word, 0, txsync::detail::forever);
+      while (word.load() == 0) platform::futex_wait(word, 0, txsync::detail::eternity);
     });
     word.store(1);
     if (fixed) platform::futex_wake(&word);
@@ -120,7 +120,7 @@ TEST_CASE("a spurious wake-up catches an if in place of a while around a futex")
     platform::atomic<std::uint32_t> word{0};
     const sim::thread sleeper([&] {
       do {
-        platform::futex_wait(word, 0, txsync::detail::forever);
+        platform::futex_wait(word, 0, txsync::detail::eternity);
       } while (fixed && word.load() == 0);
       sim::expect(word.load() == 1);
     });

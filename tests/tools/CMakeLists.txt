@@ -3,7 +3,7 @@
 function(add_script_test name)
   add_test(NAME tools/${name} COMMAND "${CMAKE_COMMAND}" "-Dcompiler=${CMAKE_CXX_COMPILER}"
     "-Dinclude_dir=${PROJECT_SOURCE_DIR}/include" "-Dwork_dir=${CMAKE_CURRENT_BINARY_DIR}/${name}"
-    -P "${CMAKE_CURRENT_SOURCE_DIR}/${name}.cmake")
+    ${ARGN} -P "${CMAKE_CURRENT_SOURCE_DIR}/${name}.cmake")
   set_tests_properties(tools/${name} PROPERTIES TIMEOUT ${TXSYNC_TEST_TIMEOUT} ENVIRONMENT LC_ALL=C)
 endfunction()
 
@@ -36,6 +36,7 @@ endfunction()
 add_warning_test(warnings -Wconversion)
 if(CMAKE_CXX_COMPILER_ID MATCHES "Clang")
   add_warning_test(thread_safety -Wthread-safety)
+  add_warning_test(thread_safety_recursive -Wthread-safety)
 endif()
 
 if(CMAKE_CXX_FLAGS MATCHES "-fsanitize=[^ ]*thread")
@@ -48,4 +49,8 @@ elseif(NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize=" AND CMAKE_EXECUTABLE_FORMAT STR
   add_script_test(mixed_builds)
   add_script_test(off_by_default)
   add_enrolment_tests()
+  add_script_test(old_standard "-Dfibers=${txsync_runs_fibers}")
+  add_script_test(foreign_macros "-Dfibers=${txsync_runs_fibers}" "-Dsimulates=${txsync_simulates}")
+  add_script_test(time64)
+  set_tests_properties(tools/time64 PROPERTIES SKIP_REGULAR_EXPRESSION "no 32-bit programs")
 endif()

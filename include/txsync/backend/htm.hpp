@@ -67,7 +67,7 @@ class htm_machine {
   /// Tells rivals what the contention policy needs to know of the attempt that is about to begin.
   [[gnu::always_inline]] static nanos describe_attempt(reader_slot& own, nanos birth,
                                                        std::uint64_t earlier_work) noexcept {
-    if (birth == forever && !ages_lazily<Contention>) birth = platform::now();
+    if (birth == eternity && !ages_lazily<Contention>) birth = platform::now();
     own_table(own).birth.store(birth, relaxed);
     own_table(own).earlier_work.store(earlier_work, relaxed);
     own.set_priority(ignores_priority<Contention> ? 0 : current_priority());
@@ -183,7 +183,7 @@ class htm_machine {
   [[gnu::always_inline]] static bool try_begin(frame& section, std::uint64_t seen) noexcept {
     return try_begin_speculating(section, seen, mode, [&](reader_slot& own) {
       if (!marks_of(own, relaxed)) return false;
-      if (const nanos birth = describe_attempt(own, forever, 0); birth != forever) {
+      if (const nanos birth = describe_attempt(own, eternity, 0); birth != eternity) {
         section.past().birth = birth;
       }
       return true;

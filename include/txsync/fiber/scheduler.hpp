@@ -95,7 +95,7 @@ class scheduler final : public boost::fibers::algo::algorithm, private detail::f
   }
 
   void suspend_until(const std::chrono::steady_clock::time_point& moment) noexcept override {
-    // time_point::max() is `forever`.
+    // time_point::max() is `eternity`.
     sleepers_.idle(std::chrono::nanoseconds(moment.time_since_epoch()).count());
   }
 
@@ -125,7 +125,7 @@ class scheduler final : public boost::fibers::algo::algorithm, private detail::f
 
   nanos switch_cost() noexcept override {
     constexpr nanos there_and_back = 250;
-    return aware_ ? there_and_back : detail::forever;
+    return aware_ ? there_and_back : detail::eternity;
   }
 
   bool yield_to_replacement() noexcept override {

@@ -67,7 +67,7 @@ class dormitory {
     if (!still_asleep(reinterpret_cast<const void*>(own.key))) return false;
     bucket.sleepers.push_back(own);
     own.listed = true;
-    if (own.deadline != forever) timers_.insert(own);
+    if (own.deadline != eternity) timers_.insert(own);
     return true;
   }
 
@@ -89,7 +89,7 @@ class dormitory {
 
   /// For the dispatcher: blocks the thread until it is roused, `deadline`, or a sleeper's deadline.
   void idle(nanos deadline) noexcept {
-    parker_.park(timers_.empty() ? deadline : std::min(deadline, timers_.begin()->deadline));
+    parker_.park(timers_.empty() ? deadline : (std::min)(deadline, timers_.begin()->deadline));
   }
 
   void rouse() noexcept { parker_.unpark(); }

@@ -23,7 +23,7 @@ struct favor_holders : detail::arbitration_policy {
 
 /// They finish, however long that takes.
 struct favor_sections : detail::arbitration_policy {
-  static constexpr detail::nanos grace = detail::forever;
+  static constexpr detail::nanos grace = detail::eternity;
 };
 
 }  // namespace arbitration

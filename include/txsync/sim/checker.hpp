@@ -69,7 +69,7 @@ class checker final : public scheduler {
   }
 
   /// No larger than the allocator's alignment, so that addresses do not decide what conflicts.
-  unsigned block_shift(unsigned wanted) noexcept override { return std::min(wanted, 4U); }
+  unsigned block_shift(unsigned wanted) noexcept override { return (std::min)(wanted, 4U); }
 
   void note_access(const void* lock, const void* place, std::size_t size, bool writes,
                    source_site where) noexcept override {
@@ -86,7 +86,7 @@ class checker final : public scheduler {
   /// A schedule is short, so housekeeping has to be frequent if it is to be checked at all.
   housekeeping upkeep() noexcept override {
     // Most schedules have no naps, which would hide a lost wake-up.
-    return {2, 6, 0, choices_.patience(), choices_.naps() ? 100'000 : forever};
+    return {2, 6, 0, choices_.patience(), choices_.naps() ? 100'000 : eternity};
   }
 
   void note_retired(const void* place, std::size_t size, source_site where) noexcept override {

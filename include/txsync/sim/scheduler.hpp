@@ -24,7 +24,8 @@ class scheduler : public world {
   }
 
   void join(unsigned thread, source_site where) noexcept final {
-    while (!tasks_[thread].ended) block(&tasks_[thread], forever, where, "wait for thread", thread);
+    while (!tasks_[thread].ended)
+      block(&tasks_[thread], eternity, where, "wait for thread", thread);
     memory_.learn_from(running(), thread);
   }
 
@@ -53,7 +54,7 @@ class scheduler : public world {
     }
     constexpr nanos past_any_spin_limit = 40'000;
     const bool alone = self.lonely_spins > 0;
-    time_ = std::max(moment, time_ + (alone ? past_any_spin_limit : choices_.time_per_spin()));
+    time_ = (std::max)(moment, time_ + (alone ? past_any_spin_limit : choices_.time_per_spin()));
     if (alone) --self.lonely_spins;
     step(!alone);
     return time_;
@@ -105,7 +106,7 @@ class scheduler : public world {
                                        std::to_string(options_.max_steps) + " steps");
     }
     if (const nanos deadline = earliest_deadline();
-        deadline != forever && (deadline <= time_ || choices_.pick_early_time_out())) {
+        deadline != eternity && (deadline <= time_ || choices_.pick_early_time_out())) {
       run_out_time();
     }
     switch_to(choices_.pick_thread(ready_, running(), yields));
@@ -130,7 +131,7 @@ class scheduler : public world {
  private:
   struct task {
     const void* awaited = nullptr;
-    nanos deadline = forever;
+    nanos deadline = eternity;
     bool ended = false;
     bool in_futex = false;
     unsigned lonely_spins = 0;
@@ -160,9 +161,9 @@ class scheduler : public world {
   }
 
   [[nodiscard]] nanos earliest_deadline() const noexcept {
-    nanos earliest = forever;
+    nanos earliest = eternity;
     static_cast<void>(blocked([&](const task& each) {
-      earliest = std::min(earliest, each.deadline);
+      earliest = (std::min)(earliest, each.deadline);
       return false;
     }));
     return earliest;
@@ -181,7 +182,7 @@ class scheduler : public world {
              std::uint64_t value = trace::no_value) noexcept {
     log(where, what, value);
     tasks_[running()].awaited = key;
-    tasks_[running()].deadline = deadline > forever / 2 ? forever : deadline;
+    tasks_[running()].deadline = deadline > eternity / 2 ? eternity : deadline;
     ready_ &= ~bit(running());
     switch_to(pick_another());
   }
@@ -198,8 +199,8 @@ class scheduler : public world {
   /// Moves the clock to the earliest deadline, if there is one, and wakes whose time has come.
   void run_out_time() noexcept {
     const nanos deadline = earliest_deadline();
-    if (deadline == forever) return;
-    time_ = std::max(time_, deadline);
+    if (deadline == eternity) return;
+    time_ = (std::max)(time_, deadline);
     wake_after_a_while(blocked([&](const task& each) { return each.deadline <= time_; }),
                        "time out");
   }

@@ -30,12 +30,12 @@ struct TXSYNC_DETAIL_VISIBLE input_waits {
 inline nanos read_time_limit(int fd, mode_t type) noexcept {
   if (timeval limit{}; type == S_IFSOCK && sys::socket_option(fd, SO_RCVTIMEO, limit) == 0) {
     const nanos span = nanos{limit.tv_sec} * 1'000'000'000 + nanos{limit.tv_usec} * 1000;
-    return span == 0 ? forever : span;
+    return span == 0 ? eternity : span;
   }
   termios modes{};
   const bool timed = type == S_IFCHR && sys::call([&] { return ::tcgetattr(fd, &modes); }) == 0 &&
                      (modes.c_lflag & ICANON) == 0 && modes.c_cc[VMIN] == 0;
-  return timed ? nanos{modes.c_cc[VTIME]} * 100'000'000 : forever;
+  return timed ? nanos{modes.c_cc[VTIME]} * 100'000'000 : eternity;
 }
 
 /// Sleeps until one of two descriptors is readable, or the deadline; -1 stands for none. It may
@@ -46,7 +46,7 @@ inline void sleep_until_readable(int first, int second, nanos deadline) {
   const untrapped_io own;
   const nanos left = std::clamp<nanos>((deadline - platform::now()) / millisecond + 1, 0, INT_MAX);
   pollfd watched[] = {{first, POLLIN, 0}, {second, POLLIN, 0}};
-  ::poll(watched, 2, deadline == forever ? -1 : static_cast<int>(left));
+  ::poll(watched, 2, deadline == eternity ? -1 : static_cast<int>(left));
 }
 
 class input_wait final : public rerun_wait {
@@ -83,7 +83,7 @@ class input_wait final : public rerun_wait {
     }
     const bool blind = wake_fd < 0 || watched < 0;
     sleep_until_readable(watched, wake_fd,
-                         blind ? std::min(deadline_, platform::now() + nap) : deadline_);
+                         blind ? (std::min)(deadline_, platform::now() + nap) : deadline_);
   }
 
   /// Wakes those who wait for the stream. The caller holds its sentinel, or closes it.

@@ -27,7 +27,7 @@ inline void set_mode(lock_word& lock, lock_mode mode, bool measured) noexcept {
 /// any owner of the word, a section that needs the word meanwhile restarts.
 inline void switch_mode(lock_word& lock, std::uint64_t tag, const lock_policy& policy,
                         lock_mode mode, bool measured) noexcept {
-  take_alone(lock, tag, policy.with_grace(forever), {});
+  take_alone(lock, tag, policy.with_grace(eternity), {});
   set_mode(lock, mode, measured);
   free_word(lock);
 }

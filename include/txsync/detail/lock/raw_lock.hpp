@@ -53,7 +53,7 @@ inline bool take_hold(lock_word& lock, const lock_policy& policy, bool shared, n
   const lock_user& user = this_user();
   if ((user.slow_flags & (slow_flag::unnamed | slow_flag::delegated)) != 0 ||
       !take_if_free(lock, user.tag, policy)) [[unlikely]] {
-    lock_slowly(lock, policy, false, forever);
+    lock_slowly(lock, policy, false, eternity);
   }
 }
 
@@ -77,7 +77,7 @@ inline bool take_hold(lock_word& lock, const lock_policy& policy, bool shared, n
       try_share(lock, *user.first_slot)) [[likely]] {
     return count_shared_hold(user);
   }
-  lock_slowly(lock, policy, true, forever);
+  lock_slowly(lock, policy, true, eternity);
 }
 
 inline bool may_release(const lock_word& lock) noexcept {

@@ -21,7 +21,7 @@ nanos time_until(const std::chrono::time_point<Clock, Duration>& moment) {
 
 /// For waits that take a function which says how long is left.
 inline auto time_left_until(nanos deadline) noexcept {
-  return [deadline] { return deadline == forever ? forever : deadline - platform::now(); };
+  return [deadline] { return deadline == eternity ? eternity : deadline - platform::now(); };
 }
 
 /// Calls `try_until(deadline)` until it succeeds or the moment has come. The clock may be set back

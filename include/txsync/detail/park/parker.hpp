@@ -97,7 +97,7 @@ class list_mutex {
     for (const nanos start = platform::now(); platform::hold_thread_until(0) - start < spin_time;) {
       if (state_.load(relaxed) == free && try_lock()) return;
     }
-    while (state_.exchange(wanted, acquire) != free) platform::futex_wait(state_, wanted, forever);
+    while (state_.exchange(wanted, acquire) != free) platform::futex_wait(state_, wanted, eternity);
   }
 
   static constexpr std::uint32_t free = 0, held = 1, wanted = 2;

@@ -12,7 +12,7 @@ struct wait_limit {
   /// The bits of `*abort_request` that end the wait.
   static constexpr std::uint64_t abort_bits = 0b11;
 
-  nanos deadline = forever;
+  nanos deadline = eternity;
   const atomic<std::uint64_t>* abort_request = nullptr;
   parker* wake_up = nullptr;  // whoever sets one of those bits unparks this
 
@@ -21,7 +21,7 @@ struct wait_limit {
   }
   [[nodiscard, gnu::noinline]] bool reached() const noexcept {
     return abort_requested() || deadline == 0 ||
-           (deadline != forever && platform::now() >= deadline);
+           (deadline != eternity && platform::now() >= deadline);
   }
   [[nodiscard]] wait_limit at_most_until(nanos moment) const noexcept {
     return {lesser(deadline, moment), abort_request, wake_up};
@@ -47,7 +47,7 @@ class test_ref {
 /// Naps double, so that a sleeper is at most about as late as it has already waited.
 constexpr nanos longer_nap(nanos nap) noexcept {
   constexpr nanos an_hour = 3'600'000'000'000;
-  return nap < an_hour ? 2 * nap : forever;
+  return nap < an_hour ? 2 * nap : eternity;
 }
 
 /// One thread's wait for one key.
@@ -94,7 +94,7 @@ class waiter {
   void sleep_or_cancel(const TimeLeft& time_left) {
     constexpr int naps_at_once = 32;  // such a sleep is often long
     nanos nap = platform::upkeep().first_nap;
-    nap = node_.instead && nap != forever ? naps_at_once * nap : forever;
+    nap = node_.instead && nap != eternity ? naps_at_once * nap : eternity;
     for (nanos left = 0; is_listed() && (left = time_left()) > 0; nap = longer_nap(nap)) {
       sleeper().park_or_cancel(after(platform::now(), lesser(left, nap)));
     }
@@ -107,12 +107,12 @@ class waiter {
     constexpr nanos first_look = 500'000;
     enlist();
     const auto waits = [&] { return is_listed() && !ready() && !limit_.reached(); };
-    if (nanos nap = platform::upkeep().first_nap; nap != forever) {
+    if (nanos nap = platform::upkeep().first_nap; nap != eternity) {
       platform::hold_thread_until(platform::now() + store_delay);
       if (waits()) doze(nap);
     }
     if (waits()) {
-      for (nanos nap = confirm() ? forever : first_look; waits();) doze(nap);
+      for (nanos nap = confirm() ? eternity : first_look; waits();) doze(nap);
     }
     cancel();
   }

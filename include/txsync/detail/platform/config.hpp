@@ -1,6 +1,11 @@
 // What the compiler and the build offer.
 #pragma once
 
+// A missing header stops the compiler, whereas #error would be followed by a thousand more errors.
+#if __cplusplus <= 201703L
+#include <txsync needs C++20. Compile with -std=c++20 or later>
+#endif
+
 #include <cstddef>
 #include <cstdint>
 #include <limits>
@@ -69,7 +74,7 @@ namespace txsync::detail {
 
 /// A span of time, or a moment on the steady clock, in nanoseconds.
 using nanos = std::int64_t;
-inline constexpr nanos forever = std::numeric_limits<nanos>::max();
+inline constexpr nanos eternity = (std::numeric_limits<nanos>::max)();
 
 inline constexpr std::size_t cache_line = 64;
 
@@ -94,9 +99,9 @@ constexpr T greater(T first, T second) noexcept {
   return first < second ? second : first;
 }
 
-/// `span` after `moment`, saturating at `forever`.
+/// `span` after `moment`, saturating at `eternity`.
 constexpr nanos after(nanos moment, nanos span) noexcept {
-  return span >= forever - moment ? forever : moment + span;
+  return span >= eternity - moment ? eternity : moment + span;
 }
 
 /// Has a function's static_asserts checked. One that fails inside a class would make Clang report

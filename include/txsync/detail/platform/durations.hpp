@@ -11,12 +11,12 @@
 
 namespace txsync::detail {
 
-/// Rounded up, and held between 0 and `forever`.
+/// Rounded up, and held between 0 and `eternity`.
 template <class Rep, class Period>
 nanos to_nanos(const std::chrono::duration<Rep, Period>& span) noexcept {
   const double count = std::chrono::duration<double, std::nano>(span).count();
   if (!(count > 0)) return 0;
-  return count >= 9e18 ? forever : static_cast<nanos>(count) + 1;
+  return count >= 9e18 ? eternity : static_cast<nanos>(count) + 1;
 }
 
 namespace native {

@@ -98,7 +98,7 @@ void enrol_thread_exit() noexcept {
 /// A switch between threads, with the cache misses that follow it.
 inline constexpr nanos thread_switch_cost = 10'000;
 
-/// What it costs to let another task have the CPU; `forever` where that is not done.
+/// What it costs to let another task have the CPU; `eternity` where that is not done.
 inline nanos switch_cost() noexcept {
   fiber_host* host = host_of_fiber();
   return host ? host->switch_cost() : thread_switch_cost;

@@ -44,7 +44,7 @@ class futex_bucket {
     // Relaxed: the mutex orders this after the store of any waker that has been here.
     if (word.load(std::memory_order_relaxed) != expected) return;
     *link_to(nullptr) = &self;
-    if (deadline == forever) {
+    if (deadline == eternity) {
       self.woken.wait(held);
     } else if (const nanos time = now(); time < deadline) {
       // Some libraries add the span to the calendar's time, which a far deadline would overflow.

@@ -158,7 +158,8 @@ inline void enter_outermost(frame& section) {
     if (alone || !policy.protocol_for(lock.word.load(relaxed))) {
       // Each section that a loser evicts is a step nearer to taking the lock and evicting others in
       // turn, which can keep itself going. So a loser waits longer than a holder would.
-      const bool longer = section.has_past && section.past().losses != 0 && policy.grace != forever;
+      const bool longer =
+          section.has_past && section.past().losses != 0 && policy.grace != eternity;
       drain(lock, policy.with_grace(longer ? 10 * policy.grace : policy.grace), {});
       return;
     }

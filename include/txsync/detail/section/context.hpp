@@ -53,7 +53,7 @@ struct attempt_state {
   bool undone = false;                 // by abort_in_place()
   bool has_let_go = false;             // and holds nothing, though its sections are still open
   int failed_undo = 0;                 // an errno; nothing of the attempt may run again
-  nanos wake_at = forever;             // the earliest deadline of its timed retries
+  nanos wake_at = eternity;            // the earliest deadline of its timed retries
   wake_source* wake_sources = nullptr;
   rerun_wait* before_rerun = nullptr;  // owned
 };

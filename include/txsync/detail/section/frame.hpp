@@ -38,8 +38,8 @@ struct history {
   unsigned echoes = 0;             // see retry.hpp
   bool take_lock = false;          // the next attempt does not speculate
   bool track_loads = false;        // it is expected to retry
-  nanos birth = forever;           // when it first mattered how old the section is
-  nanos first_timed_retry = forever;
+  nanos birth = eternity;          // when it first mattered how old the section is
+  nanos first_timed_retry = eternity;
   nanos backoff = 0;
   std::uint64_t earlier_work = 0;
   const void* contested = nullptr;  // the place that the last attempt lost

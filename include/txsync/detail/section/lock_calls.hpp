@@ -66,7 +66,7 @@ inline bool lock_in_section(lock_word& lock, const lock_policy& policy, bool sha
   if (section_covers(self, lock, shared)) return true;
   const bool by_body = self.top && self.top->pinned && !library_call::under_way();
   const bool taken =
-      (by_body && !shared && deadline == forever && extension_takes(self, lock, policy)) ||
+      (by_body && !shared && deadline == eternity && extension_takes(self, lock, policy)) ||
       take_hold(lock, policy, shared, deadline);
   if (taken && by_body) {
     self.taken.add(&lock);

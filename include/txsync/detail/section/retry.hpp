@@ -52,7 +52,7 @@ namespace txsync::detail {
 
 inline nanos first_timed_retry(context& self) noexcept {
   nanos& first = self.outermost->past().first_timed_retry;
-  if (first == forever) first = platform::now();
+  if (first == eternity) first = platform::now();
   return first;
 }
 
@@ -156,7 +156,7 @@ inline std::uint64_t attempt_name(const context& self) noexcept {
   close_committed(section);
   run_handlers(self, true);
   abort_suspended_in(self, *section.lock);
-  notified.sleep_or_cancel([] { return forever; });
+  notified.sleep_or_cancel([] { return eternity; });
   on_exception.dismiss();
   section.past().deadlock_timeouts = 0;
 }

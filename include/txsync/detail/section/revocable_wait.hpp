@@ -26,7 +26,7 @@ struct TXSYNC_DETAIL_VISIBLE blocked_sections {
 /// The section's age, which starts when it is first asked for unless a policy started it earlier.
 inline nanos birth_of(frame& outermost) noexcept {
   nanos& birth = outermost.past().birth;
-  if (birth == forever) birth = platform::now();
+  if (birth == eternity) birth = platform::now();
   return birth;
 }
 
@@ -56,7 +56,7 @@ class revocable_wait {
   revocable_wait& operator=(const revocable_wait&) = delete;
 
   ~revocable_wait() {
-    if (birth_ == forever) return;
+    if (birth_ == eternity) return;
     if (platform::now() >= limit_.deadline) ++self_.outermost->past().deadlock_timeouts;
     const list_guard guard(blocked().mutex);
     blocked().waits.erase(*this);
@@ -90,7 +90,7 @@ class revocable_wait {
 
   context& self_;
   const lock_word& wanted_;
-  nanos birth_ = forever;
+  nanos birth_ = eternity;
   atomic<std::uint64_t> own_abort_request_{0};
   atomic<std::uint64_t>* abort_request_ = &own_abort_request_;
   parker own_parker_;

@@ -126,7 +126,7 @@ class watch_set {
   std::size_t count_ = 0;
   std::size_t first_echo_ = 0;
   lock_word* outermost_ = nullptr;
-  nanos deadline_ = forever;
+  nanos deadline_ = eternity;
   wake_source* sources_ = nullptr;
 };
 
