@@ -143,6 +143,57 @@ TEST_CASE("what suspend runs is outside the transaction", "[escapes]") {
   CHECK(y.value == 2);
 }
 
+TEST_CASE("a suspend inside a suspend returns to the first, not to the section", "[escapes]") {
+  FOR_EACH_PAIR(lock, other, every_pair);
+  cell x, y;
+  bool inside_between = true;
+  bool inside_afterwards = false;
+  CHECK(fails([&] {
+    lock.atomically([&](handle& tx) {
+      tx.store(x.value, 1);
+      tx.suspend([&] {
+        tx.suspend([] {});
+        inside_between = txsync::in_section();
+        other.write(y.value, 1);
+      });
+      inside_afterwards = txsync::in_section();
+      throw failure{};
+    });
+  }));
+  CHECK_FALSE(inside_between);
+  CHECK(inside_afterwards);
+  CHECK(x.value == 0);
+  CHECK(y.value == 1);
+}
+
+TEST_CASE("a conflict lost under suspend fades from the thread's profile", "[escapes]") {
+  FOR_EACH_LOCK(lock, every_kind);
+  const auto contested = overlapping_readers().front().make();
+  cell x, y;
+  double after_loss = 0;
+  double after_commits = 1;
+  // A new thread has no earlier loss that would make it count its commits anyway.
+  thread_group([&] {
+    thread_group holder;
+    const auto lose_once = [&](handle& tx) {
+      if (tx.status().attempt > 1) return;
+      holder.start([&] { const std::lock_guard held(*contested); });
+      for (const deadline limit; !limit.passed(); linger()) tx.load(y.value);
+      give_up("an eviction");
+    };
+    lock.atomically([&](handle& tx) {
+      tx.suspend([&] {
+        contested->atomically(txsync::no_unwind, lose_once);
+        after_loss = txsync::current_conflict_profile().restarts;
+      });
+    });
+    for (int each = 0; each < 100; ++each) lock.read(x.value);
+    after_commits = txsync::current_conflict_profile().restarts;
+  }).join();
+  CHECK(after_loss > 0);
+  CHECK(after_commits == 0);
+}
+
 TEST_CASE("entering a suspended section's lock is refused", "[escapes]") {
   FOR_EACH_PAIR(outer, inner, every_nest);
   cell x;

@@ -85,6 +85,31 @@ TEST_CASE("unscoped and scoped sections nest in each other", "[instructions]") {
   CHECK(data[0] == 2);
 }
 
+TEST_CASE("a swallowed restart goes on at the next access", "[instructions]") {
+  const int backend = GENERATE(0, 1, 2, 3);
+  const std::size_t next = GENERATE(0U, 1U, 2U, 3U);
+  CAPTURE(backend, next);
+  const any_lock lock = lock_of_backend(backend);
+  long place = 0;
+  const std::array<work, 4> accesses{
+      [&] { xstore(place, 1); }, [&] { static_cast<void>(xload(place)); },
+      [&] { static_cast<void>(xtest(place, 0)); }, [&] { static_cast<void>(xcas(place, 0, 1)); }};
+  int runs = 0;
+  bool ran_on = false;
+  lock.atomically([&] {
+    if (++runs > 1) return;
+    try {
+      xrestart();
+    } catch (...) {  // NOLINT(bugprone-empty-catch): the mistake under test
+    }
+    accesses.at(next)();
+    ran_on = true;
+  });
+  CHECK_FALSE(ran_on);
+  CHECK(runs == 2);
+  CHECK(place == 0);
+}
+
 TEST_CASE("handlers of an unscoped transaction may run their own", "[instructions]") {
   lines data;
   const auto count_in = [&](std::size_t index) {

@@ -123,6 +123,29 @@ TEST_CASE("a pushed thread that sleeps does not keep its waker out", "[xpush]") 
   CHECK(data[0] == 2);
 }
 
+TEST_CASE("a conflict lost under xpush fades from the thread's profile", "[xpush]") {
+  const any_lock lock = lock_of_backend(GENERATE(0, 1, 2, 3));
+  lines data;
+  double after_loss = 0;
+  double after_commits = 1;
+  // A new thread has no earlier loss that would make it count its commits anyway.
+  thread_group([&] {
+    thread_group holder;
+    pushed([&] {
+      transaction([&] {
+        if (!first_attempt()) return;
+        holder.start([] { const std::lock_guard held(implicit_lock()); });
+        stay_until_restarted(data[0]);
+      });
+    });
+    after_loss = txsync::current_conflict_profile().restarts;
+    for (int each = 0; each < 100; ++each) lock.atomically([&] { add_one(data[1]); });
+    after_commits = txsync::current_conflict_profile().restarts;
+  }).join();
+  CHECK(after_loss > 0);
+  CHECK(after_commits == 0);
+}
+
 // Switches to htm before every section that it is asked about.
 struct restless_tuner : txsync::detail::tuner_policy {
   static constexpr bool ignores_calm_locks = false;

@@ -7,11 +7,13 @@
 #include <cstdlib>
 #include <mutex>
 #include <new>
+#include <shared_mutex>
 #include <type_traits>
 #include <vector>
 
 #include "support/expect.hpp"
 #include "support/failure.hpp"
+#include "support/in_child.hpp"
 #include "support/locks.hpp"
 #include "support/threads.hpp"
 
@@ -20,8 +22,10 @@ namespace {
 
 constinit txsync::cx_lock heap_lock;
 long allocations = 0;
+thread_local void (*before_allocating)() = nullptr;
 
 [[gnu::noinline]] void* allocate(std::size_t size, std::align_val_t alignment) {
+  if (before_allocating) before_allocating();
   const std::lock_guard held(heap_lock);
   void* block = nullptr;
   const std::size_t boundary = std::max(static_cast<std::size_t>(alignment), sizeof block);
@@ -38,6 +42,34 @@ long allocations = 0;
 long allocations_so_far() {
   const std::lock_guard held(heap_lock);
   return allocations;
+}
+
+// A thread's first reader slot is allocated, which must not happen with the lock's word in hand.
+template <class Lock>
+void check_first_entry_by_queue(bool shared) {
+  static Lock lock;
+  static std::atomic<bool> allocated = false;
+  const auto run_section = [] { lock.atomically([](auto&) {}); };
+  run_section();  // an adaptive lock chooses its mode
+  std::atomic<bool> entered = false;
+  std::unique_lock held(lock);
+  thread_group newcomer([&] {
+    before_allocating = [] {
+      const std::lock_guard allocating(lock);
+      allocated = true;
+    };
+    if (shared) {
+      const std::shared_lock reading(lock);
+    } else {
+      run_section();
+    }
+    before_allocating = nullptr;
+    entered = true;
+  });
+  await([] { return txsync::detail::has_queue(word_of(lock)); });
+  held.unlock();
+  await([&] { return entered.load(); });
+  expect(allocated || !readers_overlap<Lock>::value, "the entry allocates");
 }
 
 // New threads grow their logs in mid-section, which must leave the section revocable.
@@ -101,6 +133,12 @@ void operator delete(void* block, std::size_t, std::align_val_t) noexcept {
 
 int main() {
   using namespace txsync_test;
+  // First, and each in a process of its own, so that no earlier thread has left a slot to reuse.
+  for_each_lock([]<class Lock>(std::type_identity<Lock>) {
+    for (const bool shared : {false, true}) {
+      expect_silence([&] { locked_heap::check_first_entry_by_queue<Lock>(shared); });
+    }
+  });
   for_each_lock([]<class Lock>(std::type_identity<Lock>) {
     locked_heap::check_growing_logs<Lock>();
     locked_heap::check_make_and_retry<Lock>();

@@ -1,5 +1,7 @@
 // Makes each call of calls.cpp outside a section, and inside sections that are forced to restart.
+#include <txsync/metatm.hpp>
 #include <txsync/txsync.hpp>
+#include <txsync/xcall/custom.hpp>
 #include <txsync/xcall/trapped.hpp>
 
 #include <fcntl.h>
@@ -230,6 +232,43 @@ void check_what_passes() {
   expect(with.output() == "unwound\nvalidated\nshared\nrefused\n", "each prints once or throws");
 }
 
+// A section under xpush rolls the suspended one back, and so runs its compensation. The I/O of that
+// belongs to neither section.
+template <class Lock>
+void check_compensation_under_xpush() {
+  namespace metatm = txsync::metatm;
+  current_call = "a compensation under xpush";
+  Lock lock;
+  txsync::htm_lock other;
+  long place = 0;
+  const std::function<void()> load = [&] {
+    lock.atomically([&](auto& tx) {
+      expect(tx.load(place) == 0, "the suspended store is undone");
+      expect(!is_exclusive(), "the section that caused it stays revocable");
+    });
+  };
+  const std::function<void()> load_in_child = [&] {
+    other.atomically([&](handle&) {
+      load();
+      expect(!is_exclusive(), "the section around that one stays revocable");
+    });
+  };
+  for (const auto* conflict : {&load_in_child, &load}) {
+    fixture with;
+    thread_group([&] {
+      lock.atomically([&](auto& tx) {
+        if (tx.status().attempt > 1) return;
+        tx.store(place, 1);
+        txsync::xcall::compensate(tx, [] { std::puts("undone"); });
+        metatm::xpush();
+        (*conflict)();
+        metatm::xpop();
+      });
+    }).join();
+    expect(with.output() == "undone\n", "it prints once");
+  }
+}
+
 void check_errno() {
   current_call = "errno";
   fixture with;
@@ -270,6 +309,8 @@ int main() {
   check_lock<cx_lock_in<txsync::lock_mode::tml>>(calls);
   check_lock<cx_lock_in<txsync::lock_mode::htm>>(calls);
   check_what_passes();
+  for_each_lock(
+      []<class Lock>(std::type_identity<Lock>) { check_compensation_under_xpush<Lock>(); });
   check_errno();
   std::filesystem::remove_all(folder);
 }

@@ -153,6 +153,33 @@ TEST_CASE(
   CHECK(turns_in(5'000, false) == 4'096);
 }
 
+TEST_CASE("a place that made a lock call keeps its record from others, but not for ever") {
+  constexpr source_site same_record = source_site::current("here.cpp", here.line() + 1024);
+  enum class evidence { exclusive, retry, store, collision };
+  const evidence kind =
+      GENERATE(evidence::exclusive, evidence::retry, evidence::store, evidence::collision);
+  CAPTURE(kind);
+  predictor known;
+  // Returns whether the other place was treated as one that has a record.
+  const auto run_other = [&] {
+    if (known.consult(same_record, &a_lock) != advice::speculate) return true;
+    if (known.expects_retry(same_record)) return true;
+    if (kind == evidence::exclusive) known.became_exclusive(same_record);
+    if (kind == evidence::retry) known.slept_in_retry(same_record);
+    if (kind == evidence::store) known.upgraded(&a_lock);
+    if (kind == evidence::collision) known.collided(&a_lock, 7, 1);
+    return false;
+  };
+  known.took_lock(here);
+  for (int round = 0; round < 100; ++round) {
+    REQUIRE(!run_other());
+    REQUIRE(known.consult(here, &a_lock) == advice::take_lock);
+  }
+  bool learned = false;
+  for (int each = 0; each < 5'000 && !learned; ++each) learned = run_other();
+  CHECK(learned);
+}
+
 TEST_CASE("a tml section with a turn is alone, can roll back, and gives the turns up") {
   txsync::tml_lock lock;
   long count = 0;
