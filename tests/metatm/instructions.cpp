@@ -87,8 +87,9 @@ TEST_CASE("unscoped and scoped sections nest in each other", "[instructions]") {
 
 TEST_CASE("a swallowed restart goes on at the next access", "[instructions]") {
   const int backend = GENERATE(0, 1, 2, 3);
+  const bool in_child = GENERATE(false, true);
   const std::size_t next = GENERATE(0U, 1U, 2U, 3U);
-  CAPTURE(backend, next);
+  CAPTURE(backend, in_child, next);
   const any_lock lock = lock_of_backend(backend);
   long place = 0;
   const std::array<work, 4> accesses{
@@ -99,7 +100,7 @@ TEST_CASE("a swallowed restart goes on at the next access", "[instructions]") {
   lock.atomically([&] {
     if (++runs > 1) return;
     try {
-      xrestart();
+      in_child ? lock.atomically([] { xrestart(); }) : xrestart();
     } catch (...) {  // NOLINT(bugprone-empty-catch): the mistake under test
     }
     accesses.at(next)();

@@ -20,3 +20,4 @@ endfunction()
 
 add_link_order(main holds sections)
 add_link_order(holds main sections)
+add_link_order(sections holds main)
