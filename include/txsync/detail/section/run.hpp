@@ -53,6 +53,13 @@ template <class Handle, class Body, class Slot>
           &result};
 }
 
+// These catch a restart, so the linker must not swap in the copies of a file without exceptions.
+#if TXSYNC_DETAIL_EXCEPTIONS
+inline namespace catching {
+#else
+inline namespace not_catching {
+#endif
+
 [[gnu::noinline]] inline void run_erased(frame& section, const erased_body& erased) {
   run_guarded(section, [&] { erased.call(section, erased.body, erased.result, true); });
 }
@@ -83,6 +90,8 @@ inline void run_attempt(frame& section, const erased_body& erased) {
 [[gnu::noinline]] inline bool finish(frame& section, const erased_body& erased) {
   return try_commit_plainly(section) || finish_slowly(section, erased);
 }
+
+}  // namespace catching or not_catching
 
 /// The same from the first attempt on, which has begun. This is all that is compiled for each body,
 /// with the commit that is likely for its backend.
