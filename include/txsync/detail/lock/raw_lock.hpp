@@ -4,6 +4,7 @@
 #include <txsync/detail/lock/fork.hpp>
 #include <txsync/detail/lock/shared.hpp>
 #include <txsync/detail/park/wait_table.hpp>
+#include <txsync/detail/platform/fatal.hpp>
 
 namespace txsync::detail {
 
@@ -95,7 +96,13 @@ inline bool may_release(const lock_word& lock) noexcept {
 [[gnu::noinline]] inline void unlock_shared_slowly(lock_word& lock) noexcept {
   if (!may_release(lock)) return;
   lock_user& user = this_user();
-  if (reader_slot* held = shared_slot(lock)) leave_shared(user, *held);
+  reader_slot* held = shared_slot(lock);
+  if (!held) {
+    fail_fatally(
+        "txsync: unlock_shared() of a lock that this thread does not hold shared. Call it once for "
+        "each lock_shared(), in the thread or fiber that locked, and in the same body if any");
+  }
+  leave_shared(user, *held);
   if ((user.slow_flags & slow_flag::exiting) != 0) expect_clean_up(user);
 }
 

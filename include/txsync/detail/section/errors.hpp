@@ -7,6 +7,7 @@
 #include <system_error>
 
 #include <txsync/detail/platform/cancellation.hpp>
+#include <txsync/detail/platform/fatal.hpp>
 
 namespace txsync {
 
@@ -31,11 +32,6 @@ class TXSYNC_DETAIL_VISIBLE late_error : public std::system_error {
 };
 
 namespace detail {
-
-[[noreturn, gnu::cold, gnu::noinline]] inline void fail_fatally(const char* message) noexcept {
-  static_cast<void>(std::fprintf(stderr, "%s\n", message));
-  std::abort();
-}
 
 /// Throws usage_error; in a build without exceptions, prints the message and aborts.
 [[noreturn, gnu::cold, gnu::noinline]] inline void misuse(const char* message) {
