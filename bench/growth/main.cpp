@@ -66,6 +66,7 @@ void add_experiments(std::vector<experiment>& all, const char* lock) {
                  [](size_t size) { return cost_of_new<nesting<Lock>>(size, size_t{1}); }});
   all.push_back({lock, "nested locks", 100,
                  [](size_t size) { return cost_of_new<nesting<Lock>>(size, size); }});
+  all.push_back({lock, "shared holds", 1'000, cost_of_new<shared_holds<Lock>, size_t>});
   all.push_back({lock, "threads", 100, cost_of_new<crowd<Lock>, size_t>});
 }
 

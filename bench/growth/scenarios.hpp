@@ -83,6 +83,31 @@ class nesting {
   std::uint64_t runs_ = 0;
 };
 
+/// One thread that holds `size` locks shared at once.
+template <class Lock>
+class shared_holds {
+ public:
+  explicit shared_holds(std::size_t size) : locks_(size) {}
+
+  double run() {
+    const auto start = stopwatch::now();
+    for (Lock& each : locks_) each.lock_shared();
+    for (Lock& each : locks_) each.unlock_shared();
+    const auto end = stopwatch::now();
+    std::uint64_t free = 0;
+    for (Lock& each : locks_) {
+      if (!each.try_lock()) continue;
+      each.unlock();
+      ++free;
+    }
+    check_equal("the number of free locks", free, locks_.size());
+    return seconds_between(start, end);
+  }
+
+ private:
+  std::vector<Lock> locks_;
+};
+
 /// `size` threads that each increment one word a fixed number of times. They start together, and
 /// none exits before the last is done, so the library has to deal with all of them at once.
 template <class Lock>

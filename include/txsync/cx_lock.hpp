@@ -107,7 +107,7 @@ class [[clang::capability("mutex")]] basic_cx_lock {
   // Holding it shared.
 
   /// Blocks until no exclusive holder, and no section that has stored, is inside.
-  /// A thread's first shared lock allocates, and may throw std::bad_alloc.
+  /// It may allocate a reader slot, and so throw std::bad_alloc.
   [[clang::acquire_shared_capability(), clang::no_thread_safety_analysis]] void lock_shared(
       TXSYNC_DETAIL_CALLER) {
     detail::enter_as_holder<true, true>(state_, engine::holding, detail::forever, caller);

@@ -84,7 +84,7 @@ class checker final : public scheduler {
   void note_restart() noexcept override { log({}, "restart"); }
 
   /// A schedule is short, so housekeeping has to be frequent if it is to be checked at all.
-  housekeeping upkeep() noexcept override { return {2, 6, 0}; }
+  housekeeping upkeep() noexcept override { return {2, 6, 0, 1}; }
 
   void note_retired(const void* place, std::size_t size, source_site where) noexcept override {
     step();

@@ -11,6 +11,7 @@
 #pragma once
 
 #include <algorithm>
+#include <optional>
 
 #include <txsync/xcall/attempt.hpp>
 
@@ -44,7 +45,8 @@ class sentinel_pause final : public rerun_wait {
 
   void wait() override {
     lock_word& word = entry_.word;
-    reader_slot* to_share = exclusive_ ? nullptr : &empty_slot();
+    std::optional<slot_to_share> own;
+    reader_slot* to_share = exclusive_ ? nullptr : &own.emplace(word).get();
     const firm_wait listed(self_, word, true);
     // In spells: a waiter that kept the word would keep a shared holder from ever upgrading.
     constexpr nanos last_spell = 50'000'000;
@@ -89,7 +91,8 @@ inline void claim_sentinel(context& self, sentinel_key key, bool exclusive) {
   if (owned_by(word, self.tag) || (!exclusive && shared_slot(word))) return;
 
   reserve(self, self.inner_locks, 1);
-  reader_slot* to_share = exclusive ? nullptr : &empty_slot();
+  std::optional<slot_to_share> own;
+  reader_slot* to_share = exclusive ? nullptr : &own.emplace(word).get();
   const auto take = [&](const wait_limit& limit) {
     return take_sentinel(self, word, to_share, limit);
   };

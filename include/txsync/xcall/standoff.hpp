@@ -69,7 +69,8 @@ class firm_wait {
 
   [[nodiscard]] bool blocks(const firm_wait& other) const noexcept {
     return &other != this && !yielding_ && !other.yielding_ &&
-           (owned_by(other.wanted_, self_.tag) || shared_slot(other.wanted_, slots_) != nullptr);
+           (owned_by(other.wanted_, self_.tag) ||
+            shared_slot(other.wanted_, slots_, overflow_) != nullptr);
   }
 
   void reach_holders() noexcept {
@@ -84,6 +85,7 @@ class firm_wait {
   const lock_word& wanted_;
   slot_pin pin_;
   reader_slot* slots_ = this_user().first_slot;
+  keyed_list<overflow_entry> overflow_ = this_user().overflow;
   nanos birth_;
   bool for_sentinel_;
   bool reached_ = false;  // these two are guarded by the list's mutex

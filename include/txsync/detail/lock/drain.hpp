@@ -8,8 +8,8 @@
 // one of the two, so the two never wait for each other.
 #pragma once
 
+#include <txsync/detail/lock/overflow.hpp>
 #include <txsync/detail/lock/queue.hpp>
-#include <txsync/detail/lock/user.hpp>
 
 namespace txsync::detail {
 
@@ -50,7 +50,11 @@ inline void charge_for_walk(std::uint32_t slots_in_vain) noexcept {
 /// One of `who` that is in the lock, or null. If null, their accesses happen before the caller's.
 [[gnu::noinline]] inline reader_slot* occupant(lock_word& lock, occupants who) noexcept {
   std::uint32_t in_vain = 0;
-  reader_slot* found = reader_slots().find(lock.readers.load(seq_cst), [&](reader_slot& each) {
+  const std::uint64_t shards = lock.readers.load(seq_cst);
+  if ((shards & overflow_bit) != 0 && (slot_state::shared & who.mask) == who.value) [[unlikely]] {
+    if (reader_slot* holder = overflow_occupant(lock, who.except)) return holder;
+  }
+  reader_slot* found = reader_slots().find(shards, [&](reader_slot& each) {
     if (&each == who.except) return false;
     ++in_vain;
     return who.include(each.state.load(seq_cst), lock);  // pairs with arrive() and depart()
@@ -114,7 +118,9 @@ inline bool must_step_back(const lock_word& lock, const lock_policy& policy, rea
   const auto arriving = [&](reader_slot& each) {
     return slot_state::is_in(each.state.load(seq_cst), &lock);
   };
-  if (reader_slots().find(shards, arriving)) lock.readers.fetch_or(shards, seq_cst);
+  if (reader_slots().find(shards, arriving) ||
+      ((shards & overflow_bit) != 0 && overflow_occupant(lock)))
+    lock.readers.fetch_or(shards, seq_cst);
 }
 
 /// Not every time, since each reader must then write to the lock again.

@@ -8,7 +8,7 @@
 // - The forking thread keeps all that it held.
 #pragma once
 
-#include <txsync/detail/lock/user.hpp>
+#include <txsync/detail/lock/overflow.hpp>
 
 namespace txsync::detail {
 
@@ -32,6 +32,8 @@ struct TXSYNC_DETAIL_VISIBLE lost_readers {
         vacate(each);
       return false;
     });
+    for (auto& each : platform::process_state<overflow_table>().buckets) start_afresh(each);
+    relist_overflow_slots(this_user().overflow.root());
   }
 
  private:

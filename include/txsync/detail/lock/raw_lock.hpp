@@ -13,9 +13,9 @@ template <class User>
 void enrol_lock() noexcept {
   platform::enrol_seam<std::void_t<User>>();
   platform::enrol_thread_exit<clean_up_user>();
-  platform::enrol_states<
-      platform::states<tag_count, bucket_table, wait_table, slot_registry, lost_readers>,
-      platform::states<lock_user>>();
+  platform::enrol_states<platform::states<tag_count, bucket_table, wait_table, slot_registry,
+                                          overflow_table, lost_readers>,
+                         platform::states<lock_user>>();
 }
 
 [[gnu::always_inline]] inline void count_shared_hold(lock_user& user) noexcept {
@@ -32,8 +32,8 @@ inline bool take_hold(lock_word& lock, const lock_policy& policy, bool shared, n
     ++held->extra_holds;
     return true;
   }
-  const slot_pin pin;
-  if (!share(lock, empty_slot(), tag, policy, {.deadline = deadline})) return false;
+  const slot_to_share own(lock);
+  if (!share(lock, own.get(), tag, policy, {.deadline = deadline})) return false;
   count_shared_hold(this_user());
   return true;
 }
@@ -103,12 +103,14 @@ inline bool may_release(const lock_word& lock) noexcept {
         "each lock_shared(), in the thread or fiber that locked, and in the same body if any");
   }
   leave_shared(user, *held);
+  return_if_unused(*held);
   if ((user.slow_flags & slow_flag::exiting) != 0) expect_clean_up(user);
 }
 
 [[gnu::always_inline]] inline void unlock_shared(lock_word& lock) noexcept {
   lock_user& user = this_user();
-  constexpr std::uint32_t relevant = slow_flag::delegated | slow_flag::sharing | slow_flag::exiting;
+  constexpr std::uint32_t relevant =
+      slow_flag::delegated | slow_flag::sharing | slow_flag::exiting | slow_flag::overflowing;
   if ((user.slow_flags & relevant) == slow_flag::sharing &&
       user.first_slot->state.load(relaxed) == (slot_state::in(&lock) | slot_state::shared))
       [[likely]] {

@@ -43,10 +43,12 @@ inline bool is_in(std::uint64_t word, const void* lock) noexcept {
 static_assert(abort_requested == wait_limit::abort_bits);
 }  // namespace slot_state
 
-// A shard's number is its bit in a mask, whose lowest bits are left for flags.
-inline constexpr unsigned first_shard = 6;
+// A shard's number is its bit in a mask, whose lowest bits are left for flags. One more bit
+// stands for the slots that are in no shard, and counts among `all_shards`: see overflow.hpp.
+inline constexpr std::uint64_t overflow_bit = 64;
+inline constexpr unsigned first_shard = 7;
 inline constexpr unsigned shard_count = 64 - first_shard;
-inline constexpr std::uint64_t all_shards = ~std::uint64_t{0} << first_shard;
+inline constexpr std::uint64_t all_shards = ~std::uint64_t{0} << first_shard | overflow_bit;
 
 constexpr std::size_t shard_of(std::uint64_t slot_number) noexcept {
   return static_cast<std::size_t>(first_shard + slot_number % shard_count);
@@ -92,7 +94,8 @@ struct alignas(cache_line) reader_slot {
   }
 
   /// Sets `bit`, if the occupant is an optimistic reader in `lock` with none of the flags `spared`.
-  void request_abort(const void* lock, std::uint64_t bit, std::uint64_t spared = 0) noexcept {
+  [[gnu::noinline]] void request_abort(const void* lock, std::uint64_t bit,
+                                       std::uint64_t spared = 0) noexcept {
     std::uint64_t seen = state.load(relaxed);
     while (slot_state::is_in(seen, lock) && (seen & (bit | spared | slot_state::shared)) == 0) {
       // Pairs with abort_requests(), for what the caller has written into the attachment.
@@ -126,7 +129,7 @@ class TXSYNC_DETAIL_VISIBLE slot_registry {
     return made;
   }
 
-  void give_back(reader_slot& empty) noexcept {
+  [[gnu::cold]] void give_back(reader_slot& empty) noexcept {
     {
       const std::size_t shard = shard_of(empty.number);
       const list_guard guard(shard_mutexes_[shard]);
@@ -187,7 +190,7 @@ class TXSYNC_DETAIL_VISIBLE slot_registry {
 
   /// For the child of a fork. A shard can be walked at any moment, so it needs only to lose a slot
   /// that was about to be unlisted.
-  void mend_lists() noexcept {
+  [[gnu::cold]] void mend_lists() noexcept {
     for (unsigned shard = first_shard; shard < 64; ++shard) {
       if (shard_mutexes_[shard].reclaim()) continue;
       unlist_if(shards_[shard],

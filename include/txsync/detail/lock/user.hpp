@@ -4,6 +4,7 @@
 #include <utility>
 
 #include <txsync/detail/lock/word.hpp>
+#include <txsync/detail/park/keyed_list.hpp>
 
 namespace txsync::detail {
 
@@ -14,7 +15,8 @@ inline constexpr std::uint32_t delegated = 2;  // its lock calls go to its deleg
 inline constexpr std::uint32_t sharing = 4;    // it holds a lock shared
 inline constexpr std::uint32_t exiting = 8;    // a shared hold has outlasted clean_up_user()
 inline constexpr std::uint32_t no_delegate = 16;
-inline constexpr std::uint32_t first_spare = 32;  // this and the higher ones are the upper layers'
+inline constexpr std::uint32_t overflowing = 32;  // it has an overflow slot, and perhaps no other
+inline constexpr std::uint32_t first_spare = 64;  // this and the higher ones are the upper layers'
 }  // namespace slow_flag
 
 struct hold_kind {
@@ -29,6 +31,15 @@ struct hold_delegate {
   bool (*before_unlock)(const lock_word&) noexcept;
 };
 
+/// Lists an overflow slot under the address of its lock. See overflow.hpp.
+struct overflow_entry {
+  std::uintptr_t key = 0;
+  reader_slot* slot = nullptr;
+  overflow_entry* previous = nullptr;
+  overflow_entry* next = nullptr;
+  overflow_entry* below[2] = {};
+};
+
 struct TXSYNC_DETAIL_VISIBLE lock_user {
   using on_demand = void;
 
@@ -38,9 +49,10 @@ struct TXSYNC_DETAIL_VISIBLE lock_user {
   reader_slot* first_slot = nullptr;
   void* delegate_state = nullptr;
   const hold_delegate* delegate = nullptr;
-  unsigned slot_pins = 0;           // see slot_pin
-  std::uint32_t slots_in_vain = 0;  // that its walks have met for nothing
-  bool cleans_up = false;           // its slots will be given back when it ends
+  unsigned slot_pins = 0;               // see slot_pin
+  std::uint32_t slots_in_vain = 0;      // that its walks have met for nothing
+  bool cleans_up = false;               // its slots will be given back when it ends
+  keyed_list<overflow_entry> overflow;  // the index of its overflow slots
 
   // See platform/state.hpp for these three.
   [[nodiscard]] bool is_in_use() const noexcept { return tag != 0; }
@@ -124,12 +136,19 @@ class slot_pin {
   ~slot_pin() { --this_user().slot_pins; }
 };
 
-/// The slot from `first` on in which a thread holds `lock` shared, or null.
-inline reader_slot* shared_slot(const lock_word& lock,
-                                reader_slot* first = this_user().first_slot) noexcept {
+/// The slot in which a thread holds `lock` shared, or null, given that thread's list and index.
+[[gnu::noinline]] inline reader_slot* shared_slot(const lock_word& lock, reader_slot* first,
+                                                  keyed_list<overflow_entry> overflow) noexcept {
   const std::uint64_t wanted = slot_state::in(&lock) | slot_state::shared;
+  if (const overflow_entry* entry = overflow.oldest(address_of(&lock)))
+    return entry->slot->taken() ? entry->slot : nullptr;
   while (first && first->state.load(relaxed) != wanted) first = first->sibling;
   return first;
+}
+
+inline reader_slot* shared_slot(const lock_word& lock) noexcept {
+  const lock_user& user = this_user();
+  return shared_slot(lock, user.first_slot, user.overflow);
 }
 
 }  // namespace txsync::detail

@@ -1,7 +1,7 @@
 // The lock's sixteen bytes, and the steps on them that never wait. Start reading the lock here.
 //
 //   word      | owner: 40 | sequence: 20 | measured: 1 | storing: 1 | mode: 2 |
-//   readers   | shard mask: 58 | reserved: 1 | watched: 1 | spare: 2 | for tools: 2 |
+//   readers   | shard mask: 57 | overflow: 1 | reserved: 1 | watched: 1 | spare: 2 | for tools: 2 |
 //
 // A thread is inside the lock as the owner of the word, or else from a reader slot of its own (see
 // reader_slots.hpp). There it is a shared holder, or an optimistic reader, who can be asked to

@@ -15,6 +15,8 @@ template <class Node>
 class keyed_list {
  public:
   [[nodiscard]] Node* oldest(std::uintptr_t key) noexcept { return link_to(key); }
+  /// The top of the tree. Null if there is no node.
+  [[nodiscard]] const Node* root() const noexcept { return root_; }
 
   void push_back(Node& node) noexcept {
     Node*& first = link_to(node.key);
@@ -44,7 +46,7 @@ class keyed_list {
   }
 
  private:
-  Node*& link_to(std::uintptr_t key) noexcept {
+  [[gnu::noinline]] Node*& link_to(std::uintptr_t key) noexcept {
     // Not the multiplier of platform::scatter, whose top bits the keys of one bucket share.
     std::uint64_t path = std::uint64_t{key} * 0xD6E8FEB86659FD93U;
     Node** link = &root_;

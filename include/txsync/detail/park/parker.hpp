@@ -75,7 +75,7 @@ class parker {
 /// a fiber, so no fiber is suspended while it holds one that anybody waits for.
 class list_mutex {
  public:
-  void lock() noexcept {
+  [[gnu::noinline]] void lock() noexcept {
     if (!try_lock()) wait_and_lock();
   }
 
@@ -87,7 +87,7 @@ class list_mutex {
   /// For the child of a fork. Returns whether what it guards is whole, as it is if nobody held it.
   bool reclaim() noexcept { return state_.exchange(free, relaxed) == free; }
 
-  void unlock() noexcept {
+  [[gnu::noinline]] void unlock() noexcept {
     if (state_.exchange(free, release) == wanted) platform::futex_wake(&state_);
   }
 

@@ -80,6 +80,7 @@ struct housekeeping {
   std::uint64_t forget_every;
   std::uint32_t sweep_after;
   nanos sweep_interval;
+  unsigned ordinary_holds;  // how many shared holds a thread has before the rest overflow
 };
 
 // <algorithm> would add a quarter to the time that the lock takes to compile.

@@ -121,7 +121,7 @@ T* make_immortal() {
 inline constexpr unsigned stripe_bits = 16;
 inline constexpr unsigned bucket_bits = 8;
 
-constexpr housekeeping upkeep() noexcept { return {64, 8192, 1'000'000}; }
+constexpr housekeeping upkeep() noexcept { return {64, 8192, 1'000'000, 8}; }
 
 /// An index of `bits` bits for `key` among the keys of `owner`. Neighbouring keys land far apart
 /// (Fibonacci hashing), so that neighbouring data does not share cache lines of a table.

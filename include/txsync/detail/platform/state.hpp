@@ -131,8 +131,8 @@ inline const char* last_word(const char* signature) noexcept {
   return word;
 }
 
-inline void list_record(state_record& record, const char* signature, std::size_t size,
-                        void (*inherit)(void*, void*) noexcept) noexcept {
+[[gnu::cold]] inline void list_record(state_record& record, const char* signature, std::size_t size,
+                                      void (*inherit)(void*, void*) noexcept) noexcept {
   std::strncpy(record.name, last_word(signature), sizeof(record.name) - 1);
   record.size = size;
   const whereabouts here(&record);
@@ -170,7 +170,8 @@ inline void list_record(state_record& record, const char* signature, std::size_t
 }
 
 template <class T>
-void inherit_state([[maybe_unused]] void* heir, [[maybe_unused]] void* earlier) noexcept {
+[[gnu::cold]] void inherit_state([[maybe_unused]] void* heir,
+                                 [[maybe_unused]] void* earlier) noexcept {
   if constexpr (requires(T & state) { state.inherit(state); }) {
     static_cast<T*>(heir)->inherit(*static_cast<T*>(earlier));
   }
@@ -197,7 +198,7 @@ void enrol_process_state(const void* caller) noexcept {
 }
 
 template <class T>
-void enrol_thread_state(const void* caller) noexcept {
+[[gnu::cold]] void enrol_thread_state(const void* caller) noexcept {
   state_record& record = txsync_state_thread_record<T>;
   enrol(record, caller, signature_of<T>(), sizeof(T), inherit_state<T>);
   // An allocator may have been called before its module's constructors.

@@ -70,10 +70,13 @@ inline std::uint64_t count_inside(const lock_word& lock) noexcept {
   const std::uint64_t before = lock.word.load(acquire);
   if (word::held(before)) return 1;
   std::uint64_t inside = 0;
-  reader_slots().find(lock.readers.load(relaxed), [&](reader_slot& each) {
+  const auto count = [&](reader_slot& each) {
     inside += slot_state::is_in(each.state.load(acquire), &lock) ? 1U : 0U;
     return false;
-  });
+  };
+  const std::uint64_t shards = lock.readers.load(relaxed);
+  reader_slots().find(shards, count);
+  if ((shards & overflow_bit) != 0) find_overflow_slot(lock, count);
   return std::max<std::uint64_t>(inside, 1);
 }
 

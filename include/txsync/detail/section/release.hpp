@@ -16,7 +16,10 @@ inline void release_claims(context& self, std::size_t mark) noexcept {
 
 inline void free_inner_lock(context& self, lock_word& lock) noexcept {
   if (owned_by(lock, self.tag)) return free_word(lock);
-  if (reader_slot* held = shared_slot(lock)) depart(*held);
+  if (reader_slot* held = shared_slot(lock)) {
+    depart(*held);
+    return_if_unused(*held);
+  }
 }
 
 /// Frees the inner locks from `mark` on, and leaves their list for the caller to cut. Newest first:
