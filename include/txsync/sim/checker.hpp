@@ -86,7 +86,7 @@ class checker final : public scheduler {
   /// A schedule is short, so housekeeping has to be frequent if it is to be checked at all.
   housekeeping upkeep() noexcept override {
     // Most schedules have no naps, which would hide a lost wake-up.
-    return {2, 6, 0, choices_.patience(), choices_.naps() ? 100'000 : eternity};
+    return {2, 6, 0, choices_.patience(), choices_.naps() ? 100'000 : eternity, 1};
   }
 
   void note_retired(const void* place, std::size_t size, source_site where) noexcept override {
