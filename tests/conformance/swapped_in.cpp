@@ -63,6 +63,19 @@ TEST_CASE("a notify inside the hold moves waiters to the lock's queue") {
   CHECK(left == count);
 }
 
+TEST_CASE("a waiter whose time-out is shorter than a hold gets in beside a thread that relocks") {
+  txsync::cx_lock lock;
+  flag inside;
+  background_load holder(1, [&] {
+    const std::lock_guard held(lock);
+    inside.set();
+    std::this_thread::sleep_for(60ms);
+  });
+  inside.wait();
+  await([&] { return std::unique_lock(lock, 40ms).owns_lock(); });
+  CHECK(holder.lasted_until_stopped());
+}
+
 // A date that stands still until somebody sets it.
 struct settable_clock {
   using duration = std::chrono::nanoseconds;

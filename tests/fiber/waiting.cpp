@@ -1,4 +1,9 @@
 // Every kind of wait suspends the fiber and not the thread, and anybody can end it.
+#ifdef __linux__
+#include <sys/wait.h>
+#include <unistd.h>
+#endif
+
 #include <mutex>
 #include <shared_mutex>
 
@@ -29,6 +34,30 @@ TEST_CASE("a fiber waits for a holder that is suspended on its own thread") {
   CHECK(seen_while_held == 0);
   CHECK(value == 2);
 }
+
+#ifdef __linux__
+TEST_CASE("the child of a fork outlives the timers of fibers that were asleep") {
+  txsync::cx_lock busy;
+  int status = -1;
+  on_fiber_thread([&] {
+    fiber_set sleepers;
+    const std::lock_guard held(busy);
+    for (int each = 0; each < 2; ++each) {
+      sleepers.start([&] { const std::lock_guard waited(busy); });
+    }
+    sleep_for(2ms);
+    const pid_t child = fork();
+    if (child == 0) {
+      txsync::cx_lock lock;
+      std::unique_lock own(lock);
+      txsync::condition_variable().wait_for(own, 50ms);
+      _exit(0);
+    }
+    waitpid(child, &status, 0);
+  });
+  CHECK(status == 0);
+}
+#endif
 
 TEST_CASE("condition variables wake fibers, in sections and as holders") {
   FOR_EACH_BACKEND();

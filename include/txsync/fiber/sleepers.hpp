@@ -34,6 +34,7 @@ struct sleeper
   nanos deadline;
   task& who;
   dormitory& home;
+  std::uint32_t generation = native::fork_generation();  // a fork empties the table
   bool listed = false;  // this and the links belong to the bucket's mutex
   sleeper* previous = nullptr;
   sleeper* next = nullptr;
@@ -127,7 +128,7 @@ class dormitory {
       due.unlink();
       sleeper_table::bucket& bucket = bucket_of(due.key);
       const list_guard guard(bucket.mutex);
-      if (due.listed) send_home(bucket, due);
+      if (due.listed && due.generation == native::fork_generation()) send_home(bucket, due);
     }
   }
 

@@ -62,7 +62,8 @@ inline void charge_for_walk(std::uint32_t slots_in_vain) noexcept {
   return found;
 }
 
-inline void evict(lock_word& lock, const lock_policy& policy, occupants who) noexcept {
+[[gnu::cold]] inline void evict(lock_word& lock, const lock_policy& policy,
+                                occupants who) noexcept {
   const int own_priority = policy.priority ? policy.priority() : 0;
   reader_slots().find(lock.readers.load(seq_cst), [&](reader_slot& each) {
     if (&each == who.except || !who.include(each.state.load(seq_cst), lock)) return false;
@@ -95,7 +96,8 @@ inline bool must_step_back(const lock_word& lock, const lock_policy& policy, rea
                                        const wait_limit& limit) noexcept {
   const nanos start = platform::now();
   const nanos grace_ends = after(start, policy.grace);
-  for (nanos time = start; reader_slot* other = occupant(lock, who); time = platform::now()) {
+  for (nanos time = start; reader_slot* other = occupant(lock, who);
+       time = platform::hold_thread_until(0)) {
     if (time >= limit.deadline || limit.abort_requested()) return false;
     if (insists(*other, lock) && must_step_back(lock, policy, *other, who.firm)) return false;
     if (time >= grace_ends) evict(lock, policy, who);
@@ -112,7 +114,7 @@ inline bool must_step_back(const lock_word& lock, const lock_policy& policy, rea
 /// A reader arrives, then reads the shards, then reads the word. If it read its shard before this
 /// cleared it, the second walk finds it present and puts the shards back; otherwise it sets its
 /// shard.
-[[gnu::noinline]] inline void clear_shard_mask(lock_word& lock) noexcept {
+[[gnu::noinline, gnu::cold]] inline void clear_shard_mask(lock_word& lock) noexcept {
   const std::uint64_t shards = lock.readers.fetch_and(~all_shards, seq_cst) & all_shards;
   const auto arriving = [&](reader_slot& each) {
     return slot_state::is_in(each.state.load(seq_cst), &lock);
@@ -148,8 +150,8 @@ inline constexpr unsigned most_steps_back = 8;
 
 /// After wait_out() has failed: frees the word, and claims it again once those who insisted have
 /// had it. False, without the word, at the limit.
-[[gnu::noinline]] inline bool step_back(lock_word& lock, const lock_policy& policy,
-                                        const wait_limit& limit) noexcept {
+[[gnu::noinline, gnu::cold]] inline bool step_back(lock_word& lock, const lock_policy& policy,
+                                                   const wait_limit& limit) noexcept {
   const std::uint64_t tag = lock.word.load(relaxed) & word::owner;
   free_word(lock);
   while (!limit.reached()) {

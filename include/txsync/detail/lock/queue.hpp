@@ -8,9 +8,9 @@
 // Invariants:
 // - The queues, and each node's `first`, change only under their bucket's mutex.
 // - The first is awake, or has a wait node that the next release wakes.
-// - No waiter holds the others up by not running, as under a debugger. A reservation that goes
-//   unused lapses, and those behind the first look at the word after naps that double.
-// Progress: the queue is first in, first out, so every waiter that runs gets the word.
+// - A waiter that is stopped, as by a debugger, keeps nobody from an idle lock. A reservation that
+//   goes unused lapses, and those behind the first look at the word after naps that double.
+// Progress: the queue is first in, first out, so if all waiters run, each gets the word.
 #pragma once
 
 #include <txsync/detail/lock/word.hpp>
@@ -89,7 +89,8 @@ struct queue_node {
   waiter wake_up;
   atomic<bool> first{false};
   std::uint64_t unused_word = word::owner;  // that others saw free, though reserved for this one,
-  nanos unused_since = 0;                   // and when. Both are under the mutex
+  nanos unused_since = 0;                   // and when. These three are under the mutex
+  unsigned lapses = 0;
   queue_node* previous = nullptr;
   queue_node* next = nullptr;
 };
@@ -113,7 +114,8 @@ inline bool try_claim_unreserved(lock_word& lock, std::uint64_t tag) noexcept {
 }
 
 /// The same, but first drops a reservation whose waiter is stopped, or was lost in a fork.
-[[gnu::noinline]] inline bool try_claim_out_of_turn(lock_word& lock, std::uint64_t tag) noexcept {
+[[gnu::noinline, gnu::cold]] inline bool try_claim_out_of_turn(lock_word& lock,
+                                                               std::uint64_t tag) noexcept {
   const std::uint64_t seen = lock.word.load(relaxed);
   if (word::held(seen)) return false;
   if (is_reserved(lock)) {
@@ -122,7 +124,10 @@ inline bool try_claim_unreserved(lock_word& lock, std::uint64_t tag) noexcept {
     if (queue_node* first = first_in_queue(home, lock)) {
       const nanos time = platform::now();
       if (std::exchange(first->unused_word, seen) != seen) first->unused_since = time;
-      if (time - first->unused_since < platform::upkeep().first_nap / 2) return false;
+      // A waiter that is only slow reserves again, and is then given longer.
+      if ((time - first->unused_since) >> first->lapses < platform::upkeep().first_nap / 2)
+        return false;
+      ++first->lapses;
     }
     lock.readers.fetch_and(~lock_flag::reserved, relaxed);
   }
@@ -142,11 +147,13 @@ inline bool wait_in_queue(queue_node& own, std::uint64_t tag, const lock_policy&
   const auto claim = [&] { return try_claim(lock, tag); };
   if (claim()) return true;
   own.wake_up.cancel();
-  for (const nanos impatient = platform::now() + platform::upkeep().patience;; has_spun = false) {
+  const nanos impatient = platform::now() + platform::upkeep().patience;
+  const auto should_reserve = [&] { return !is_reserved(lock) && platform::now() >= impatient; };
+  for (;; has_spun = false) {
     if (!has_spun && spin_for_word(lock, policy, limit, claim, overtaken_spin)) return true;
     if (limit.reached()) return false;
-    if (platform::now() >= impatient) lock.readers.fetch_or(lock_flag::reserved, relaxed);
-    own.wake_up.sleep_unless([&] { return !is_held(lock); });
+    if (should_reserve()) lock.readers.fetch_or(lock_flag::reserved, relaxed);
+    own.wake_up.sleep_unless([&] { return !is_held(lock) || should_reserve(); });
     if (claim()) return true;
   }
 }

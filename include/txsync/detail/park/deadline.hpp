@@ -24,15 +24,17 @@ inline auto time_left_until(nanos deadline) noexcept {
   return [deadline] { return deadline == eternity ? eternity : deadline - platform::now(); };
 }
 
-/// Calls `try_until(deadline)` until it succeeds or the moment has come. The clock may be set back
-/// or run slowly, so one wait is not always enough.
+/// Calls `try_until(deadline)` until it succeeds or the moment has come. The clock may be set or
+/// run slowly, so one wait is not always enough. Each starts at the back of a queue, so they
+/// double.
 template <class Clock, class Duration, class TryUntil>
 bool try_until_moment(const std::chrono::time_point<Clock, Duration>& moment,
                       const TryUntil& try_until) {
-  do {
-    if (try_until(after(platform::now(), time_until(moment)))) return true;
-  } while (time_until(moment) > 0);
-  return false;
+  for (nanos most = time_until(moment);; most = after(most, most)) {
+    if (try_until(after(platform::now(), lesser(platform::time_until(moment), most)))) return true;
+    if (time_until(moment) == 0) return false;
+    if (most == 0) most = time_until(moment);
+  }
 }
 
 }  // namespace txsync::detail

@@ -69,6 +69,11 @@ class wait_list {
     return was_listed;
   }
 
+  void stop_diverting(wait_node& node) noexcept {
+    const list_guard guard(mutex_);
+    node.instead = nullptr;
+  }
+
   /// Calls `then` if `key` has no node, and keeps any from being added until it returns.
   template <class Then>
   void if_none_for(std::uintptr_t key, const Then& then) noexcept {

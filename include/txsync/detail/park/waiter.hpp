@@ -2,6 +2,7 @@
 #pragma once
 
 #include <concepts>
+#include <utility>
 
 #include <txsync/detail/park/wait_list.hpp>
 
@@ -88,15 +89,18 @@ class waiter {
     if (is_listed() && !limit_.reached()) sleeper().park(limit_.deadline);
   }
 
-  /// Sleeps until it is woken, or `time_left()` is 0. A cancellation point. Since a diversion may
-  /// rely on other sleepers to run, it looks for itself after naps that double.
+  /// Sleeps until it is woken, or `time_left()` is 0. A cancellation point.
   template <class TimeLeft>
   void sleep_or_cancel(const TimeLeft& time_left) {
-    constexpr int naps_at_once = 32;  // such a sleep is often long
-    nanos nap = platform::upkeep().first_nap;
-    nap = node_.instead && nap != eternity ? naps_at_once * nap : eternity;
-    for (nanos left = 0; is_listed() && (left = time_left()) > 0; nap = longer_nap(nap)) {
-      sleeper().park_or_cancel(after(platform::now(), lesser(left, nap)));
+    // A diversion relies on other sleepers to run. So this one looks for itself after a second, and
+    // a longer sleep does without, to need no timer.
+    constexpr int naps_at_once = 128;
+    const nanos nap = platform::upkeep().first_nap;
+    nanos look = node_.instead && nap != eternity ? platform::now() + naps_at_once * nap : eternity;
+    for (nanos left = 0; is_listed() && (left = time_left()) > 0;) {
+      sleeper().park_or_cancel(
+          lesser(left == eternity ? left : after(platform::now(), left), look));
+      if (is_listed() && std::exchange(look, eternity) != eternity) list_.stop_diverting(node_);
     }
   }
 
