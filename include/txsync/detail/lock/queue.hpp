@@ -168,9 +168,9 @@ inline bool wait_in_queue(queue_node& own, std::uint64_t tag, const lock_policy&
 }
 
 /// Claims the word by way of the queue, for a caller that has spun. False at the limit.
-[[gnu::noinline]] inline bool queue_for_word(lock_word& lock, std::uint64_t tag,
-                                             const lock_policy& policy,
-                                             const wait_limit& limit) noexcept {
+[[gnu::noinline, gnu::cold]] inline bool queue_for_word(lock_word& lock, std::uint64_t tag,
+                                                        const lock_policy& policy,
+                                                        const wait_limit& limit) noexcept {
   if (limit.reached()) return try_claim_out_of_turn(lock, tag);
   queue_node own(lock, limit);
   own.join();

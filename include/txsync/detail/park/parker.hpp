@@ -92,7 +92,7 @@ class list_mutex {
   }
 
  private:
-  [[gnu::noinline]] void wait_and_lock() noexcept {
+  [[gnu::noinline, gnu::cold]] void wait_and_lock() noexcept {
     constexpr nanos spin_time = 2'000;
     for (const nanos start = platform::now(); platform::hold_thread_until(0) - start < spin_time;) {
       if (state_.load(relaxed) == free && try_lock()) return;

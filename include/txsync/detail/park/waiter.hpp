@@ -105,7 +105,7 @@ class waiter {
   }
 
   /// The sleeper's whole side: returns once woken, `ready()`, or at the limit.
-  [[gnu::noinline]] void sleep_unless(test_ref ready) noexcept {
+  [[gnu::noinline, gnu::cold]] void sleep_unless(test_ref ready) noexcept {
     // Without the fence only a store that is still on its way can be missed, and not for long.
     constexpr nanos store_delay = 250;
     constexpr nanos first_look = 500'000;
@@ -122,7 +122,7 @@ class waiter {
   }
 
   /// Parks for `nap` at most, and lengthens that for the next time.
-  [[gnu::noinline]] void doze(nanos& nap) noexcept {
+  [[gnu::noinline, gnu::cold]] void doze(nanos& nap) noexcept {
     sleeper().park(lesser(after(platform::now(), nap), limit_.deadline));
     nap = longer_nap(nap);
   }
