@@ -62,8 +62,8 @@ inline void charge_for_walk(std::uint32_t slots_in_vain) noexcept {
   return found;
 }
 
-[[gnu::cold]] inline void evict(lock_word& lock, const lock_policy& policy,
-                                occupants who) noexcept {
+[[gnu::noinline, gnu::cold]] inline void evict(lock_word& lock, const lock_policy& policy,
+                                               occupants who) noexcept {
   const int own_priority = policy.priority ? policy.priority() : 0;
   reader_slots().find(lock.readers.load(seq_cst), [&](reader_slot& each) {
     if (&each == who.except || !who.include(each.state.load(seq_cst), lock)) return false;

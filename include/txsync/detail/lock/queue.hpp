@@ -57,7 +57,7 @@ struct queue_node {
   queue_node& operator=(const queue_node&) = delete;
 
   /// Returns whether it is the first.
-  [[gnu::noinline]] bool join() noexcept {
+  [[gnu::noinline, gnu::cold]] bool join() noexcept {
     const list_guard guard(home.queue_mutex);
     const queue_node* ahead = home.queue.back();
     while (ahead && &ahead->lock != &lock) ahead = ahead->previous;
@@ -135,8 +135,9 @@ inline bool try_claim_unreserved(lock_word& lock, std::uint64_t tag) noexcept {
 }
 
 /// For a node that has joined: claims the word. False at the limit.
-inline bool wait_in_queue(queue_node& own, std::uint64_t tag, const lock_policy& policy,
-                          const wait_limit& limit, bool has_spun) noexcept {
+[[gnu::cold]] inline bool wait_in_queue(queue_node& own, std::uint64_t tag,
+                                        const lock_policy& policy, const wait_limit& limit,
+                                        bool has_spun) noexcept {
   lock_word& lock = own.lock;
   // The load pairs with the store in leave().
   for (nanos nap = platform::upkeep().first_nap; !own.first.load(acquire); has_spun = false) {
@@ -159,9 +160,10 @@ inline bool wait_in_queue(queue_node& own, std::uint64_t tag, const lock_policy&
 }
 
 /// The same, and then leaves the queue.
-[[gnu::noinline]] inline bool take_turn(queue_node& own, std::uint64_t tag,
-                                        const lock_policy& policy, const wait_limit& limit,
-                                        bool has_spun) noexcept {
+[[gnu::noinline, gnu::cold]] inline bool take_turn(queue_node& own, std::uint64_t tag,
+                                                   const lock_policy& policy,
+                                                   const wait_limit& limit,
+                                                   bool has_spun) noexcept {
   const bool served = wait_in_queue(own, tag, policy, limit, has_spun);
   own.leave(served);
   return served;

@@ -94,8 +94,9 @@ class wait_list {
   }
 
   /// Removes up to `most` nodes, and unparks their sleepers.
-  [[gnu::noinline]] void unpark(std::uintptr_t key, std::uint64_t reasons = any_reason,
-                                std::size_t most = all, std::uint64_t waker = 0) noexcept {
+  [[gnu::noinline, gnu::cold]] void unpark(std::uintptr_t key, std::uint64_t reasons = any_reason,
+                                           std::size_t most = all,
+                                           std::uint64_t waker = 0) noexcept {
     // The first few system calls wait until the mutex is free, since the woken need it.
     constexpr std::size_t batch = 8;
     const void* sleepers[batch];
