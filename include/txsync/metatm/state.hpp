@@ -19,6 +19,7 @@ struct unscoped_section {
   std::jmp_buf unused_landing;  // for nested calls, which never return twice
 };
 
+// NOLINTNEXTLINE(cppcoreguidelines-virtual-class-destructor): it deletes itself
 class machine_state final : public extension {
  public:
   static constexpr char own_kind = 'm';

@@ -10,6 +10,7 @@
 
 namespace txsync::detail {
 
+// NOLINTNEXTLINE(cppcoreguidelines-virtual-class-destructor): it is final
 class requeued_waiter final : public diversion {
  public:
   requeued_waiter(lock_word& lock, const lock_policy& policy) noexcept
