@@ -78,8 +78,9 @@ bool wait_as_holder(const void* condition, lock_word& lock, const lock_policy& p
   guarded([&] { notified.sleep_or_cancel(time_left); },
           [&] { return waiter::relay(notified).pass_on(), take_lock(), false; });
   const bool was_notified = !notified.cancel();
+  const bool in_time = was_notified || time_left() > 0;
   take_lock();
-  return was_notified;
+  return in_time;
 }
 
 /// Runs `body` as a section of `lock`. Without an `Engine` to begin it, it is exclusive.

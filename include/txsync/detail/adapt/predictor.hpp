@@ -51,7 +51,7 @@ class basic_predictor {
     // A turn of a slow section would keep readers out for long, to save next to nothing.
     if (length >= believed_from - 1 && !follows_at_once(*known) && length >= believed_from)
       length = 0;
-    grant(*known, believed_from);
+    grant(*known, believed_from, 64);
     length = lesser(length + known->turns, longest);
   }
 
@@ -67,7 +67,7 @@ class basic_predictor {
     const std::uint32_t next =
         known->crowded_out ? known->length : lesser(2 * known->length + 4, longest);
     known->length = follows_at_once(*known) ? next : 0;
-    grant(*known, believed_from);
+    grant(*known, believed_from, 4);  // those whom it meets would mostly have collided too
   }
 
   /// An attempt has ended that stored, or had several stripes. `stripe` is one of them.
@@ -83,9 +83,8 @@ class basic_predictor {
 
   /// The latest turn has kept others waiting that might have run beside it.
   void met_others() noexcept {
-    constexpr std::uint32_t price = 64;  // in turns, so that a rare meeting changes little
     record& known = record_of(latest_site_);
-    known.turns -= lesser(known.turns, price);
+    known.turns -= lesser<std::uint32_t>(known.turns, known.price);
     known.crowded_out = known.turns == 0;
   }
 
@@ -129,6 +128,7 @@ class basic_predictor {
     std::uint16_t firm_turns = 0;
     std::uint8_t exclusive = 0;
     std::uint8_t retries = 0;
+    std::uint8_t price = 0;    // in turns, of keeping others waiting once
     bool crowded_out = false;  // meetings ended the last grant
     nanos confirmed = 0;       // the last turn or piece of evidence
 
@@ -171,7 +171,8 @@ class basic_predictor {
     return time - std::exchange(known.confirmed, time) < at_once;
   }
 
-  static void grant(record& known, std::uint32_t believed_from) noexcept {
+  static void grant(record& known, std::uint32_t believed_from, std::uint8_t price) noexcept {
+    known.price = price;
     known.speculations = 0;
     known.crowded_out = false;
     known.turns = known.length >= believed_from ? known.length : 0;

@@ -17,9 +17,8 @@
 
 namespace txsync::detail {
 
-/// How long a spin goes on with no release: about what a sleep costs. One who has been woken, and
-/// overtaken, has reason to expect a longer hold.
-inline constexpr nanos newcomers_spin = 2'500, overtaken_spin = 600;
+/// How long a spin goes on with no release: about what a sleep costs.
+inline constexpr nanos longest_spun_hold = 2'500;
 
 /// Spins until `enter()` succeeds, which is tried when the word is free, or the limit is near.
 ///
@@ -27,14 +26,13 @@ inline constexpr nanos newcomers_spin = 2'500, overtaken_spin = 600;
 /// thread that is racing through the lock is left alone meanwhile. Taking turns with it would move
 /// the lock and its data between caches so often that both threads together would be slower.
 [[gnu::noinline]] inline bool spin_for_word(lock_word& lock, const lock_policy& policy,
-                                            const wait_limit& limit, test_ref enter,
-                                            nanos longest_hold = newcomers_spin) noexcept {
+                                            const wait_limit& limit, test_ref enter) noexcept {
   constexpr nanos cost_of_a_turn = 400, longest_spin = 8'000;
   if (limit.reached()) return false;
   std::uint64_t seen = lock.word.load(relaxed);
   nanos then = platform::now();
   const nanos end = lesser(then + longest_spin, limit.deadline);
-  nanos give_up = lesser(then + longest_hold, end);
+  nanos give_up = lesser(then + longest_spun_hold, end);
   for (unsigned round = 0; then < give_up && !limit.abort_requested();) {
     const nanos delay = policy.backoff(round);
     const nanos time = platform::spin_until(lesser(then + delay, give_up));
@@ -43,7 +41,7 @@ inline constexpr nanos newcomers_spin = 2'500, overtaken_spin = 600;
     const bool racing = delay > 0 && releases > 1 && releases * cost_of_a_turn > time - then;
     if (!word::held(value) && (!racing || time >= end) && enter()) return true;
     // Watching a single long hold disturbs nobody, so only a change of hands lengthens the delay.
-    if (releases > 0) round += racing ? 2 : 1, give_up = lesser(time + longest_hold, end);
+    if (releases > 0) round += racing ? 2 : 1, give_up = lesser(time + longest_spun_hold, end);
     seen = value;
     then = time;
   }
@@ -139,6 +137,10 @@ inline bool try_claim_unreserved(lock_word& lock, std::uint64_t tag) noexcept {
                                         const lock_policy& policy, const wait_limit& limit,
                                         bool has_spun) noexcept {
   lock_word& lock = own.lock;
+  const auto holds_are_short = [&, start = platform::now(), seen = lock.word.load(relaxed)] {
+    const auto holds = static_cast<nanos>(word::releases_between(seen, lock.word.load(relaxed)));
+    return platform::now() - start <= (holds + 1) * 2 * longest_spun_hold;
+  };
   // The load pairs with the store in leave().
   for (nanos nap = platform::upkeep().first_nap; !own.first.load(acquire); has_spun = false) {
     if (try_claim_out_of_turn(lock, tag)) return true;
@@ -151,7 +153,7 @@ inline bool try_claim_unreserved(lock_word& lock, std::uint64_t tag) noexcept {
   const nanos impatient = platform::now() + platform::upkeep().patience;
   const auto should_reserve = [&] { return !is_reserved(lock) && platform::now() >= impatient; };
   for (;; has_spun = false) {
-    if (!has_spun && spin_for_word(lock, policy, limit, claim, overtaken_spin)) return true;
+    if (!has_spun && holds_are_short() && spin_for_word(lock, policy, limit, claim)) return true;
     if (limit.reached()) return false;
     if (should_reserve()) lock.readers.fetch_or(lock_flag::reserved, relaxed);
     own.wake_up.sleep_unless([&] { return !is_held(lock) || should_reserve(); });

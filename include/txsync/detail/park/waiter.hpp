@@ -89,7 +89,8 @@ class waiter {
     if (is_listed() && !limit_.reached()) sleeper().park(limit_.deadline);
   }
 
-  /// Sleeps until it is woken, or `time_left()` is 0. A cancellation point.
+  /// Sleeps until it is woken, or `time_left()` is 0. A cancellation point. May also return for no
+  /// reason.
   template <class TimeLeft>
   void sleep_or_cancel(const TimeLeft& time_left) {
     // A diversion relies on other sleepers to run. So this one looks for itself after a second, and
@@ -98,9 +99,14 @@ class waiter {
     const nanos nap = platform::upkeep().first_nap;
     nanos look = node_.instead && nap != eternity ? platform::now() + naps_at_once * nap : eternity;
     for (nanos left = 0; is_listed() && (left = time_left()) > 0;) {
-      sleeper().park_or_cancel(
-          lesser(left == eternity ? left : after(platform::now(), left), look));
-      if (is_listed() && std::exchange(look, eternity) != eternity) list_.stop_diverting(node_);
+      const nanos end = left == eternity ? left : after(platform::now(), left);
+      sleeper().park_or_cancel(lesser(end, look));
+      if (!is_listed()) return;
+      if (std::exchange(look, eternity) != eternity) {
+        list_.stop_diverting(node_);
+      } else if (platform::now() < end) {
+        return;
+      }
     }
   }
 
