@@ -62,12 +62,16 @@ template <bool Shared>
 template <class TimeLeft>
 bool wait_as_holder(const void* condition, lock_word& lock, const lock_policy& policy,
                     const TimeLeft& time_left) {
+  static_assert(instantiated<enrol_advisor<std::void_t<TimeLeft>>>);
   const std::uintptr_t key = condition_key(condition);
+  constexpr nanos longest_time_slice = 20'000'000;
+  const bool may_yield = time_left() > longest_time_slice;
   requeued_waiter requeued(lock, policy);
   waiter notified(watchers_of(key), key, {.wake_up = &requeued.sleeper()});
   notified.divert_to(&requeued);
   notified.enlist();
   leave_as_holder<false>(lock, {});
+  if (may_yield) offer_cpu_while_it_pays();
   const auto take_lock = [&]() noexcept {
     constexpr hold_kind kind{.shared = false, .blocks = true};
     const hooks::hold_note note = hooks::before_hold(lock, kind, {});
@@ -78,9 +82,8 @@ bool wait_as_holder(const void* condition, lock_word& lock, const lock_policy& p
   guarded([&] { notified.sleep_or_cancel(time_left); },
           [&] { return waiter::relay(notified).pass_on(), take_lock(), false; });
   const bool was_notified = !notified.cancel();
-  const bool in_time = was_notified || time_left() > 0;
   take_lock();
-  return in_time;
+  return was_notified || time_left() > 0;
 }
 
 /// Runs `body` as a section of `lock`. Without an `Engine` to begin it, it is exclusive.

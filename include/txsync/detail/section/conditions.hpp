@@ -68,10 +68,9 @@ bool wait_with_guard(const void* condition, Guard& guard,
           [&]() TXSYNC_DETAIL_UNANALYSED { return on_exception.pass_on(), guard.lock(), false; });
   const bool was_notified = !notified.cancel();
   if (!was_notified) on_exception.dismiss();
-  const bool in_time = was_notified || time_left() > 0;
   guard.lock();
   on_exception.dismiss();
-  return in_time;
+  return was_notified || time_left() > 0;
 }
 
 }  // namespace txsync::detail
