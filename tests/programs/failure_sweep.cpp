@@ -21,6 +21,7 @@
 #include "programs/sweep/map_rows.hpp"
 #include "programs/sweep/queue_rows.hpp"
 #include "programs/sweep/results.hpp"
+#include "support/replaced_new.hpp"
 
 namespace txsync_test::sweep {
 namespace {
