@@ -143,6 +143,7 @@ TEST_CASE("what suspend runs is outside the transaction", "[escapes]") {
   CHECK(y.value == 2);
 }
 
+#ifndef TXSYNC_CHECKED  // which reports the use of the handle
 TEST_CASE("a suspend inside a suspend returns to the first, not to the section", "[escapes]") {
   FOR_EACH_PAIR(lock, other, every_pair);
   cell x, y;
@@ -165,6 +166,7 @@ TEST_CASE("a suspend inside a suspend returns to the first, not to the section",
   CHECK(x.value == 0);
   CHECK(y.value == 1);
 }
+#endif
 
 TEST_CASE("a conflict lost under suspend fades from the thread's profile", "[escapes]") {
   FOR_EACH_LOCK(lock, every_kind);

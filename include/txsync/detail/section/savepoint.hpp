@@ -51,8 +51,7 @@ class savepoint {
       std::rotate(self.undo.begin() + first, self.undo.begin() + end, self.undo.end());
       first = self.undo.size() - (end - first);
     }
-    constexpr std::uintptr_t no_dead_frames = 0;
-    undo_since(self.undo, first, no_dead_frames, section.lock);
+    undo_since(self.undo, first, self.top->stack_boundary, section.lock, /*places_live=*/true);
     if (end == unsealed) self.actions.roll_back_since(older_actions, {});
   }
 

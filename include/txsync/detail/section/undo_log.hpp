@@ -89,12 +89,13 @@ template <std::size_t Size>
 }
 
 /// Undoes the entries from `mark` on, newest first, but for places in the frames that were created
-/// below `stack_boundary`.
+/// below `stack_boundary`, unless the caller knows that `places_live`. A moved source there is
+/// never refilled.
 inline void undo_since(undo_log& undo, std::size_t mark, std::uintptr_t stack_boundary,
-                       const void* lock) noexcept {
+                       const void* lock, bool places_live = false) noexcept {
   for (std::size_t index = undo.size(); index-- > mark;) {
     const undo_entry& entry = undo.begin()[index];
-    if (entry.lies_below(stack_boundary)) continue;
+    if (!places_live && entry.lies_below(stack_boundary)) continue;
     platform::note_store(lock, entry.extent().place, entry.extent().size, {});
     entry.undo(stack_boundary);
   }
