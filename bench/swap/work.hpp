@@ -101,6 +101,8 @@ struct failing_try {
   }
 };
 
+// NOLINTBEGIN(bugprone-infinite-loop): other threads end the waits
+
 /// Two threads take turns. With a `variant` of 1 the notify comes after the hold.
 struct token {
   template <class Types>
@@ -190,5 +192,7 @@ struct barrier {
     });
   }
 };
+
+// NOLINTEND(bugprone-infinite-loop)
 
 }  // namespace bench

@@ -254,14 +254,20 @@ TEST_CASE("a value may point into its place", "[assignment]") {
 struct observed {
   observed() = default;
   observed(observed&&) noexcept = default;
-  observed& operator=(observed&& other) noexcept { return value = other.value, *this; }
+  observed& operator=(observed&& other) noexcept {
+    value = other.value;
+    return *this;
+  }
   std::vector<int> observers;
   int value = 0;
 };
 
 struct temperature {
   temperature(double degrees) : value(degrees) {}  // NOLINT(google-explicit-constructor)
-  temperature& operator=(double degrees) { return value = degrees, *this; }
+  temperature& operator=(double degrees) {
+    value = degrees;
+    return *this;
+  }
   char unit = 'C';
   double value;
 };
@@ -292,7 +298,10 @@ struct pimpl {
   explicit pimpl(int number) : state(std::make_unique<int>(number)) {}
   pimpl(const pimpl& other) : pimpl(*other.state) {}
   pimpl(pimpl&&) noexcept = default;
-  pimpl& operator=(const pimpl& other) { return *state = *other.state, *this; }
+  pimpl& operator=(const pimpl& other) {
+    *state = *other.state;
+    return *this;
+  }
   std::unique_ptr<int> state;
 };
 
@@ -301,7 +310,8 @@ struct named {
   named(named&&) noexcept = default;
   named& operator=(named&& other) noexcept {
     const std::lock_guard held(guard);
-    return value = other.value, *this;
+    value = other.value;
+    return *this;
   }
   static inline txsync::cx_lock guard;
   std::string name;

@@ -26,8 +26,10 @@ struct overloaded {
 };
 
 void stores(txsync::cx_lock::transaction& tx, long big, double price) {
+  // NOLINTBEGIN(bugprone-narrowing-conversions)
   tx.store(small, big);    // warns
   tx.store(small, price);  // warns
+  // NOLINTEND(bugprone-narrowing-conversions)
   tx.store(small, static_cast<int>(big));
   tx.store(small, {});
   tx.store(smaller, 1);

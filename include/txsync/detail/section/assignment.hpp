@@ -60,6 +60,7 @@ T converted_for(const T& place, Value&& value) {
       return T(std::forward<Value>(value), place.get_allocator());
     }
   }
+  // NOLINTNEXTLINE(cppcoreguidelines-slicing): as the assignment would
   return static_cast<T>(std::forward<Value>(value));
 }
 

@@ -79,6 +79,7 @@ class TXSYNC_DETAIL_BUILD_TAG handle {
       if constexpr (assigns_through<held>) {
         held source = std::forward<Value>(value);
         [&]<std::size_t... Index>(std::index_sequence<Index...>) {
+          // NOLINTNEXTLINE(bugprone-use-after-move): each call moves another element
           (store(std::get<Index>(target), std::get<Index>(std::move(source)), where), ...);
         }
         (std::make_index_sequence<std::tuple_size_v<held>>());
