@@ -3,9 +3,9 @@
 #include <condition_variable>
 #include <mutex>
 
-#include <txsync/core/deadline.hpp>
-#include <txsync/core/holder.hpp>
-#include <txsync/core/retry.hpp>
+#include <txsync/detail/entry.hpp>
+#include <txsync/detail/section/conditions.hpp>
+#include <txsync/detail/section/stoppable_wait.hpp>
 #include <txsync/transaction.hpp>
 
 namespace txsync {
@@ -18,36 +18,56 @@ concept relockable = requires(Guard& guard) {
   guard.lock();
 };
 
-/// A notify that waits until nothing can hide the section's stores from the woken.
-class deferred_notify final : public action {
- public:
-  deferred_notify(std::uintptr_t key, std::size_t most, std::uint64_t attempt) noexcept
-      : key_(key), most_(most), attempt_(attempt) {}
+/// The txsync lock that a guard holds alone, where its type shows that.
+template <class Backend>
+basic_cx_lock<Backend>* lock_in(basic_cx_lock<Backend>& lock) noexcept {
+  return &lock;
+}
+template <class Backend>
+basic_cx_lock<Backend>* lock_in(std::unique_lock<basic_cx_lock<Backend>>& guard) noexcept {
+  return guard.owns_lock() ? guard.mutex() : nullptr;
+}
 
-  void pinned() noexcept override { finish(true); }
-  void finish(bool committed) noexcept override {
-    if (committed) wake_watchers(key_, ~std::uint64_t{0}, std::exchange(most_, 0), attempt_);
-  }
+/// Not a class derived from one, which may do more in lock() and unlock().
+template <class Guard>
+inline constexpr bool is_plain_guard = false;
+template <class Backend>
+inline constexpr bool is_plain_guard<basic_cx_lock<Backend>> = true;
+template <class Backend>
+inline constexpr bool is_plain_guard<std::unique_lock<basic_cx_lock<Backend>>> = true;
+
+template <class Backend>
+constexpr const lock_policy& policy_of(const basic_cx_lock<Backend>& /*lock*/) noexcept {
+  return engine_of<Backend>::holding;
+}
+
+/// A template, so that only a file that notifies has its code.
+template <class User = void>
+class notifier {
+ public:
+  /// In a section, these take effect when it commits, or once no conflict can restart it.
+  void notify_one() noexcept { notify(1); }
+  void notify_all() noexcept { notify(wait_list::all); }
 
  private:
-  std::uintptr_t key_;
-  std::size_t most_;
-  std::uint64_t attempt_;
+  void notify(std::size_t most) noexcept {
+    enrol_sections<User>();
+    notify_condition(this, most);
+  }
 };
 
 }  // namespace detail
 
 /// std::condition_variable for the holders of any txsync lock. It holds no state, so it may be
 /// destroyed as soon as its waiters have been notified. Waiters wake in the order they came.
-class condition_variable {
+class condition_variable : public detail::notifier<> {
  public:
   constexpr condition_variable() noexcept = default;
   condition_variable(const condition_variable&) = delete;
   condition_variable& operator=(const condition_variable&) = delete;
 
-  /// In a section, these take effect when it commits, or once no conflict can restart it.
-  void notify_one() noexcept { notify(1); }
-  void notify_all() noexcept { notify(detail::alarm_list::all); }
+  using notifier::notify_all;
+  using notifier::notify_one;
 
   /// Commits what the section has done so far, sleeps until notified, and runs the body again.
   /// Throws usage_error in a nested section, and under the thread's own hold of the lock.
@@ -60,13 +80,42 @@ class condition_variable {
   /// even if their time has passed.
   template <detail::relockable Guard>
   void wait(Guard& guard) {
-    wait_by(guard, detail::forever);
+    wait_by(guard, detail::eternity);
   }
 
   template <detail::relockable Guard, std::invocable Ready>
   void wait(Guard& guard, Ready ready) {
     while (!ready()) wait(guard);
   }
+
+#ifdef __cpp_lib_jthread
+  /// As std::condition_variable_any's: these also end once stop is requested, and return `ready()`.
+  template <detail::relockable Guard, std::invocable Ready>
+  bool wait(Guard& guard, std::stop_token token, Ready ready) {
+    detail::stoppable_guard<Guard> stoppable(this, guard, std::move(token));
+    bool met = false;
+    wait(stoppable, stoppable.or_stopped(ready, met));
+    return met;
+  }
+
+  template <detail::relockable Guard, class Rep, class Period, std::invocable Ready>
+  bool wait_for(Guard& guard, std::stop_token token, const std::chrono::duration<Rep, Period>& span,
+                Ready ready) {
+    detail::stoppable_guard<Guard> stoppable(this, guard, std::move(token));
+    bool met = false;
+    wait_for(stoppable, span, stoppable.or_stopped(ready, met));
+    return met;
+  }
+
+  template <detail::relockable Guard, class Clock, class Duration, std::invocable Ready>
+  bool wait_until(Guard& guard, std::stop_token token,
+                  const std::chrono::time_point<Clock, Duration>& moment, Ready ready) {
+    detail::stoppable_guard<Guard> stoppable(this, guard, std::move(token));
+    bool met = false;
+    wait_until(stoppable, moment, stoppable.or_stopped(ready, met));
+    return met;
+  }
+#endif
 
   template <detail::relockable Guard, class Rep, class Period>
   std::cv_status wait_for(Guard& guard, const std::chrono::duration<Rep, Period>& span) {
@@ -84,7 +133,7 @@ class condition_variable {
 
   template <detail::relockable Guard, class Clock, class Duration>
   std::cv_status wait_until(Guard& guard, const std::chrono::time_point<Clock, Duration>& moment) {
-    wait_by(guard, detail::after(detail::platform::now(), detail::time_until(moment)));
+    wait_while_time_left(guard, [&] { return detail::time_until(moment); });
     return status_for(detail::time_until(moment) > 0);
   }
 
@@ -102,53 +151,21 @@ class condition_variable {
     return in_time ? std::cv_status::no_timeout : std::cv_status::timeout;
   }
 
-  void notify(std::size_t most) noexcept {
-    const std::uintptr_t key = detail::condition_key(this);
-    const auto wake = [&] { return detail::wake_watchers(key, ~std::uint64_t{0}, most), true; };
-    detail::context* self = detail::current_context();
-    if (!in_section() || self->outermost->pinned) return static_cast<void>(wake());
-    // With no memory to put it off, waking now is the nearest that a noexcept call can do.
-    detail::guarded(
-        [&] {
-          self->actions.add(detail::make_action<detail::deferred_notify>(
-              *self, key, most, detail::attempt_name(*self)));
-        },
-        wake);
-  }
-
   /// False if the time ran out before a notify came.
   template <class Guard>
-  bool wait_by(Guard& guard, detail::nanos end) TXSYNC_DETAIL_UNANALYSED {
-    const std::uintptr_t key = detail::condition_key(this);
-    detail::context& self = detail::this_context();
-    // Any restart must come while the guard still has its lock.
-    const bool pinned = self.top && detail::pin_for_old_code(self);
-    detail::alarm notified(detail::watchers_of(key), key, {.deadline = end});
-    notified.set();
-    detail::alarm::relay on_exception(notified);
-    self.last_unlock = detail::unlocked::nothing;
-    guard.unlock();
-    if (self.last_unlock == detail::unlocked::lock_of_section) {
-      self.recounting = true;
-      guard.lock();
-      detail::misuse(
-          "txsync: wait() cannot release a lock that an open section is in. Call wait(tx), or "
-          "tx.retry()");
+  bool wait_by(Guard& guard, detail::nanos end) {
+    return wait_while_time_left(guard, detail::time_left_until(end));
+  }
+
+  template <class Guard, class TimeLeft>
+  bool wait_while_time_left(Guard& guard, const TimeLeft& time_left) {
+    if constexpr (detail::is_plain_guard<Guard>) {
+      if (auto* lock = detail::lock_in(guard); lock && !detail::is_delegated()) {
+        return detail::wait_as_holder(this, detail::word_of(*lock), detail::policy_of(*lock),
+                                      time_left);
+      }
     }
-    // The section's stores may be to the data of that lock, which others now see.
-    if (pinned && self.last_unlock == detail::unlocked::outer_hold && self.undo.size() != 0) {
-      detail::make_irrevocable(self);
-    }
-    // A cancelled thread has the lock again when it unwinds, as from pthread_cond_wait.
-    detail::guarded(
-        [&] { notified.sleep_or_cancel(); },
-        [&]() TXSYNC_DETAIL_UNANALYSED { return on_exception.pass_on(), guard.lock(), false; });
-    const bool notified_in_time = !notified.cancel();
-    if (!notified_in_time) on_exception.dismiss();
-    const bool in_time = notified_in_time || detail::platform::now() < end;
-    guard.lock();
-    on_exception.dismiss();
-    return in_time;
+    return detail::wait_with_guard(this, guard, time_left);
   }
 };
 

@@ -129,7 +129,7 @@ TEST_CASE("a sleep costs the sleeper, the waker and the wait between them") {
   namespace platform = txsync::detail::platform;
   platform::atomic<std::uint32_t> futex{0};
   const auto woken = sim::measure({.cpus = 2}, [&](int cpu) {
-    if (cpu == 0) return platform::futex_wait(futex, 0, txsync::detail::forever);
+    if (cpu == 0) return platform::futex_wait(futex, 0, txsync::detail::eternity);
     sim::work(50'000);
     platform::futex_wake(&futex);
   });
@@ -137,7 +137,7 @@ TEST_CASE("a sleep costs the sleeper, the waker and the wait between them") {
   CHECK(woken.sleeps == 1);
 
   const auto refused =
-      sim::measure({}, [&](int) { platform::futex_wait(futex, 1, txsync::detail::forever); });
+      sim::measure({}, [&](int) { platform::futex_wait(futex, 1, txsync::detail::eternity); });
   CHECK(refused.cycles == 2'000);
   CHECK(refused.sleeps == 0);
 

@@ -13,7 +13,7 @@
 
 #include <algorithm>
 
-#include <txsync/core/keyed_list.hpp>
+#include <txsync/detail/park/keyed_list.hpp>
 #include <txsync/fiber/task.hpp>
 
 namespace txsync::detail::fibers {
@@ -34,6 +34,7 @@ struct sleeper
   nanos deadline;
   task& who;
   dormitory& home;
+  std::uint32_t generation = native::fork_generation();  // a fork empties the table
   bool listed = false;  // this and the links belong to the bucket's mutex
   sleeper* previous = nullptr;
   sleeper* next = nullptr;
@@ -67,7 +68,7 @@ class dormitory {
     if (!still_asleep(reinterpret_cast<const void*>(own.key))) return false;
     bucket.sleepers.push_back(own);
     own.listed = true;
-    if (own.deadline != forever) timers_.insert(own);
+    if (own.deadline != eternity) timers_.insert(own);
     return true;
   }
 
@@ -84,15 +85,15 @@ class dormitory {
     has_mail_.store(false, relaxed);
   }
 
-  /// Only a hint, except after idle(), which the bell orders after the sender's store.
+  /// Only a hint, except after idle(), which the parker orders after the sender's store.
   [[nodiscard]] bool has_mail() const noexcept { return has_mail_.load(relaxed); }
 
   /// For the dispatcher: blocks the thread until it is roused, `deadline`, or a sleeper's deadline.
   void idle(nanos deadline) noexcept {
-    bell_.park(timers_.empty() ? deadline : std::min(deadline, timers_.begin()->deadline));
+    parker_.park(timers_.empty() ? deadline : (std::min)(deadline, timers_.begin()->deadline));
   }
 
-  void rouse() noexcept { bell_.ring(); }
+  void rouse() noexcept { parker_.unpark(); }
 
  private:
   static sleeper_table::bucket& bucket_of(std::uintptr_t key) noexcept {
@@ -116,7 +117,7 @@ class dormitory {
       const list_guard guard(home.mutex_);
       home.inbox_.push_back(woken.who);
       home.has_mail_.store(true, relaxed);
-      idle_thread = home.bell_.mark_rung();
+      idle_thread = home.parker_.mark_notified();
     }
     if (idle_thread) platform::futex_wake(idle_thread);
   }
@@ -127,12 +128,12 @@ class dormitory {
       due.unlink();
       sleeper_table::bucket& bucket = bucket_of(due.key);
       const list_guard guard(bucket.mutex);
-      if (due.listed) send_home(bucket, due);
+      if (due.listed && due.generation == native::fork_generation()) send_home(bucket, due);
     }
   }
 
   boost::intrusive::multiset<sleeper, boost::intrusive::constant_time_size<false>> timers_;
-  parker bell_;
+  parker parker_;
   list_mutex mutex_;
   atomic<bool> has_mail_{false};
   linked_list<task> inbox_;

@@ -9,7 +9,7 @@
 #include <bit>
 #include <vector>
 
-#include <txsync/platform/config.hpp>
+#include <txsync/detail/platform/config.hpp>
 #include <txsync/sim/options.hpp>
 
 namespace txsync::detail::simulated {
@@ -22,7 +22,9 @@ using thread_set = std::uint32_t;
 class explorer {
  public:
   explicit explorer(const sim::options& given)
-      : strategy_(given.strategy), bound_(std::min(given.preemptions, 255U)), stream_(given.seed) {
+      : strategy_(given.strategy),
+        bound_((std::min)(given.preemptions, 255U)),
+        stream_(given.seed) {
     if ((given.seed & reported) == 0) return;
     const auto named = static_cast<sim::search>(given.seed >> 61 & 3);
     if (named == sim::search::exhaustive) {
@@ -101,6 +103,8 @@ class explorer {
   unsigned pick_among(unsigned count) { return exhaustive() ? branch(count, 0) : below(count); }
 
   [[nodiscard]] nanos time_per_spin() const noexcept { return time_per_spin_; }
+  [[nodiscard]] bool naps() const noexcept { return naps_; }
+  [[nodiscard]] nanos patience() const noexcept { return patience_; }
   [[nodiscard]] bool refuses_heavy_fence() const noexcept { return refuses_heavy_fence_; }
 
  private:
@@ -146,6 +150,8 @@ class explorer {
     alone_odds_ = one_of({0U, 1U, 2U, 8U});
     time_per_spin_ = one_of<nanos>({700, 4'000, 16'000, 40'000});
     refuses_heavy_fence_ = below(8) == 0;
+    naps_ = below(4) == 0;
+    patience_ = one_of<nanos>({0, 0, 60'000});
     // PCT wants the schedule's length, which must not be learnt from earlier runs: guess it.
     const unsigned length = 8U << below(8);
     const unsigned change_count = 1 + below(static_cast<unsigned>(changes_.size()));
@@ -166,7 +172,7 @@ class explorer {
   unsigned branch(unsigned count, unsigned cost) {
     if (count <= 1 || spent_ + cost > bound_) return 0;
     if (depth_ == path_.size()) path_.push_back({0, count});
-    const unsigned taken = std::min(path_[depth_++].taken, count - 1);
+    const unsigned taken = (std::min)(path_[depth_++].taken, count - 1);
     if (taken != 0) spent_ += cost;
     return taken;
   }
@@ -191,6 +197,8 @@ class explorer {
   std::uint64_t random_ = 0;
   bool by_priority_ = false;
   bool refuses_heavy_fence_ = false;
+  bool naps_ = false;
+  nanos patience_ = 0;
   unsigned switch_odds_ = 0, stale_odds_ = 0, time_out_odds_ = 0, spurious_odds_ = 0;
   unsigned alone_odds_ = 0;
   nanos time_per_spin_ = 16'000;

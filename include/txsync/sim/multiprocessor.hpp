@@ -8,7 +8,7 @@
 #include <deque>
 #include <memory>
 
-#include <txsync/core/scheduling.hpp>
+#include <txsync/detail/adapt/scheduling.hpp>
 #include <txsync/sim/model.hpp>
 #include <txsync/sim/world.hpp>
 
@@ -42,9 +42,9 @@ class multiprocessor : public world {
 
   void work(cycles amount) noexcept final {
     while (amount > 0) {
-      if (own_cpu().overtime && !scheduling::is_inside(current_context())) end_slice();
+      if (own_cpu().overtime && !scheduling::is_inside()) end_slice();
       synchronize();
-      const cycles part = std::min(amount, own_cpu().slice_end - clock());
+      const cycles part = (std::min)(amount, own_cpu().slice_end - clock());
       spend(part);
       amount -= part;
     }
@@ -59,7 +59,7 @@ class multiprocessor : public world {
     // The seed's one effect: spinners drift apart, as they do on a real machine.
     drift_ = drift_ * 6364136223846793005U + 1442695040888963407U;
     spend(2 * given_.cost.clock_reading + (drift_ >> 60));
-    own_cpu().clock = std::max(clock(), cycles_at(moment));
+    own_cpu().clock = (std::max)(clock(), cycles_at(moment));
     synchronize();
     return nanos_at(clock());
   }
@@ -75,7 +75,7 @@ class multiprocessor : public world {
   }
 
   nanos switch_cost() noexcept final {
-    return given_.transaction_aware ? nanos_at(given_.cost.context_switch) : forever;
+    return given_.transaction_aware ? nanos_at(given_.cost.context_switch) : eternity;
   }
 
   bool yield_to_replacement() noexcept final {
@@ -83,7 +83,7 @@ class multiprocessor : public world {
     const cpu& own = own_cpu();
     const auto suitable = [&](unsigned each) {
       return tasks_[each].ready_at <= own.clock &&
-             scheduling::is_suitable_replacement(tasks_[each].standing, current_context());
+             scheduling::is_suitable_replacement(tasks_[each].standing);
     };
     if (std::none_of(own.queue.begin(), own.queue.end(), suitable)) return false;
     end_slice();
@@ -129,7 +129,7 @@ class multiprocessor : public world {
   }
 
   [[nodiscard]] cycles cycles_at(nanos moment) const noexcept {
-    constexpr nanos far_off = forever >> 16;
+    constexpr nanos far_off = eternity >> 16;
     if (moment >= far_off) return never;
     return (static_cast<cycles>(std::max<nanos>(moment, 0)) * given_.cost.per_microsecond + 999) /
            1000;
@@ -165,7 +165,7 @@ class multiprocessor : public world {
     std::vector<unsigned> queue;  // its other tasks, longest off the CPU first
 
     [[nodiscard]] cycles next_step() const noexcept {
-      return current != nobody ? clock : std::max(clock, first_ready);
+      return current != nobody ? clock : (std::max)(clock, first_ready);
     }
   };
 
@@ -177,26 +177,26 @@ class multiprocessor : public world {
 
   void make_ready(task& woken, cycles time) noexcept {
     woken.awaited = nullptr;
-    woken.ready_at = std::min(woken.ready_at, time);
+    woken.ready_at = (std::min)(woken.ready_at, time);
     cpu& home = cpus_[woken.cpu];
-    home.first_ready = std::min(home.first_ready, woken.ready_at);
-    horizon_ = std::min(horizon_, home.next_step());
+    home.first_ready = (std::min)(home.first_ready, woken.ready_at);
+    horizon_ = (std::min)(horizon_, home.next_step());
   }
 
   void leave_cpu() noexcept {
     cpu& own = own_cpu();
     if (given_.transaction_aware) {
-      tasks_[running()].standing = scheduling::standing_of(current_context());
+      tasks_[running()].standing = scheduling::own_standing();
     }
     own.queue.push_back(std::exchange(own.current, nobody));
-    own.first_ready = std::min(own.first_ready, tasks_[running()].ready_at);
+    own.first_ready = (std::min)(own.first_ready, tasks_[running()].ready_at);
   }
 
   /// A boosted task keeps its CPU until it works outside a section, for one more slice at most.
   bool grant_overtime() noexcept {
     cpu& own = own_cpu();
     if (!given_.transaction_aware || own.overtime ||
-        scheduling::standing_of(current_context()) != scheduling::boosted) {
+        scheduling::own_standing() != scheduling::boosted) {
       return false;
     }
     own.slice_end = own.clock + given_.time_slice;
@@ -228,7 +228,7 @@ class multiprocessor : public world {
     idle.queue.erase(chosen);
     idle.first_ready = never;
     for (const unsigned each : idle.queue) {
-      idle.first_ready = std::min(idle.first_ready, tasks_[each].ready_at);
+      idle.first_ready = (std::min)(idle.first_ready, tasks_[each].ready_at);
     }
     if (idle.last != nobody && idle.last != idle.current) {
       idle.clock += given_.cost.context_switch;
@@ -246,7 +246,7 @@ class multiprocessor : public world {
       horizon_ = never;
       for (cpu& each : cpus_) {
         const cycles step = each.next_step();
-        horizon_ = std::min(horizon_, std::max(step, time));
+        horizon_ = (std::min)(horizon_, (std::max)(step, time));
         if (step < time) earliest = &each, time = step;
       }
       if (!earliest) break;

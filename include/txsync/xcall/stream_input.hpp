@@ -20,7 +20,7 @@ class taken_input final : public action {
       : self_(self), source_(source), late_(late) {}
 
   // A waiter may have been short of these very bytes, and may now have no reason to read.
-  void flush() noexcept override { input_wait::ring(source_.key(sentinel_kind::input)); }
+  void flush() noexcept override { input_wait::wake(source_.key(sentinel_kind::input)); }
 
   void roll_back(const status& /*why*/) noexcept override {
     const kept_errno kept;
@@ -63,7 +63,7 @@ class stream_reader {
     has_backlog_ = backlogs().has(key_);
     const ssize_t result = gather();
     if (result >= 0 && request_.sender && request_.sender_size) {
-      const socklen_t fits = std::min(*request_.sender_size, piece_.sender_size);
+      const socklen_t fits = (std::min)(*request_.sender_size, piece_.sender_size);
       if (fits != 0) std::memcpy(request_.sender, piece_.sender, fits);
       *request_.sender_size = piece_.sender_size;
     }
@@ -97,7 +97,7 @@ class stream_reader {
         errno = error;
         break;
       }
-      const std::size_t fits = std::min(piece_.size, request_.size - got_);
+      const std::size_t fits = (std::min)(piece_.size, request_.size - got_);
       std::copy_n(piece_.data, fits, request_.buffer + got_);
       got_ += fits;
       if (is_datagram()) return static_cast<ssize_t>(asks(MSG_TRUNC) ? piece_.size : fits);
@@ -110,7 +110,7 @@ class stream_reader {
 
   /// Gets the next piece into `piece_`. Returns 0, or an errno that has consumed nothing.
   int fetch() {
-    std::size_t room = std::min(request_.size - got_, largest_piece);
+    std::size_t room = (std::min)(request_.size - got_, largest_piece);
     from_backlog_ = has_backlog_ && backlogs().visit(key_, peeked_, [&](const input_piece& front) {
       if (is_datagram() || front.size < room) room = front.size;
       return backlog_table::nothing;
@@ -185,7 +185,7 @@ class stream_reader {
     piece_.size = static_cast<std::size_t>(size);
     if (is_socket()) note_sender(&sender, message.msg_namelen);
     if (size > 0 || is_datagram() || source_.type == S_IFCHR) {
-      if (!asks(MSG_PEEK)) input_wait::ring(key_);
+      if (!asks(MSG_PEEK)) input_wait::wake(key_);
     }
     return 0;
   }
@@ -202,7 +202,7 @@ class stream_reader {
         error != ETIMEDOUT && error != EHOSTUNREACH && error != ENETUNREACH && error != EPIPE) {
       return error;
     }
-    input_wait::ring(key_);
+    input_wait::wake(key_);
     piece_ = {.error = error};
     if (got_ == 0) {
       add(make_taken());
@@ -248,7 +248,7 @@ class stream_reader {
       return true;
     }
     const nanos limit = blocks ? read_time_limit(source_.fd, source_.type) : 0;
-    if (deadline_ == forever && limit != forever && blocks) {
+    if (deadline_ == eternity && limit != eternity && blocks) {
       const bool in_place = self_.outermost->pinned;
       deadline_ = after(in_place ? platform::now() : first_timed_retry(self_), limit);
     }
@@ -288,7 +288,7 @@ class stream_reader {
   std::size_t got_ = 0;
   std::size_t peeked_ = 0;  // pieces of the backlog
   std::size_t peeked_bytes_ = 0;
-  nanos deadline_ = forever;
+  nanos deadline_ = eternity;
   bool has_backlog_ = false;
   bool from_backlog_ = false;
   bool timed_out_ = false;
