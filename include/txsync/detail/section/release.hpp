@@ -1,6 +1,7 @@
 // Letting go of what an attempt holds.
 #pragma once
 
+#include <txsync/detail/lock/overflow.hpp>
 #include <txsync/detail/section/logging.hpp>
 
 namespace txsync::detail {
