@@ -6,6 +6,7 @@
 
 #include <algorithm>
 
+#include <txsync/detail/lock/overflow.hpp>
 #include <txsync/detail/profile/book.hpp>
 
 namespace txsync::detail::profile {
