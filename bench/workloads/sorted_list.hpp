@@ -5,105 +5,25 @@
 #include <utility>
 #include <vector>
 
-#include "harness/trial.hpp"
+#include "workloads/chained_set.hpp"
 
 namespace bench {
 
-/// A set of keys as a singly linked list in ascending order.
-class sorted_list {
+/// A set of keys as one chain.
+class sorted_list : public table_of_chains<0> {
  public:
   static constexpr const char* name = "list";
   static constexpr std::uint32_t default_key_range = 1U << 8U;
 
-  explicit sorted_list(std::vector<std::uint64_t> keys) {
-    std::sort(keys.begin(), keys.end());
-    node** link = &head_;
-    for (const std::uint64_t key : keys) {
-      *link = new node(key, nullptr);
-      link = &(*link)->next;
-    }
-  }
-
-  sorted_list(const sorted_list&) = delete;
-  sorted_list& operator=(const sorted_list&) = delete;
-
-  ~sorted_list() {
-    while (!damaged_ && head_ != nullptr) {
-      delete std::exchange(head_, head_->next);
-    }
-  }
-
-  template <class Handle>
-  bool contains(Handle& tx, std::uint64_t key) {
-    return seek(tx, key).found;
-  }
-
-  template <class Handle>
-  bool insert(Handle& tx, std::uint64_t key) {
-    const position at = seek(tx, key);
-    if (at.found) {
-      return false;
-    }
-    tx.store(*at.link, tx.template make<node>(key, at.target));
-    return true;
-  }
-
-  template <class Handle>
-  bool remove(Handle& tx, std::uint64_t key) {
-    const position at = seek(tx, key);
-    if (!at.found) {
-      return false;
-    }
-    tx.store(*at.link, tx.load(at.target->next));
-    tx.destroy(at.target);
-    return true;
-  }
-
-  /// The keys in order. Throws `check_failure` unless they ascend, which also rules out a cycle.
-  [[nodiscard]] std::vector<std::uint64_t> checked_keys() const {
-    damaged_ = true;
-    std::vector<std::uint64_t> keys;
-    for (const node* at = head_; at != nullptr; at = at->next) {
-      check_that(keys.empty() || keys.back() < at->key, "the list is out of order");
-      keys.push_back(at->key);
-    }
-    damaged_ = false;
-    return keys;
-  }
+  explicit sorted_list(std::vector<std::uint64_t> keys)
+      : table_of_chains(descending(std::move(keys))) {}
 
  private:
-  struct node {
-    node(std::uint64_t own_key, node* successor) : key(own_key), next(successor) {}
-
-    std::uint64_t key;
-    node* next;
-  };
-
-  /// The first node whose key is not less than the one sought, or null, and the link to it.
-  struct position {
-    node** link;
-    node* target;
-    bool found;
-  };
-
-  template <class Handle>
-  position seek(Handle& tx, std::uint64_t sought) {
-    node** link = &head_;
-    node* at = tx.load(head_);
-    while (at != nullptr) {
-      const auto [key, next] = tx.load(at->key, at->next);
-      if (key >= sought) {
-        return {link, at, key == sought};
-      }
-      link = &at->next;
-      at = next;
-    }
-    return {link, nullptr, false};
+  /// So that each goes in at the front.
+  static std::vector<std::uint64_t> descending(std::vector<std::uint64_t> keys) {
+    std::sort(keys.rbegin(), keys.rend());
+    return keys;
   }
-
-  node* head_ = nullptr;
-  /// After a failed check the nodes are leaked: a crash in freeing them would hide the report.
-  mutable bool damaged_ = false;
 };
 
 }  // namespace bench
