@@ -65,20 +65,6 @@ TEST_CASE("a section that only loads breaks a run of stores") {
   }
 }
 
-TEST_CASE("a place that keeps meeting readers loses its turns") {
-  predictor known;
-  storing(known, 10'000);
-  const auto crowded_turns = [&] {
-    int turns = 0;
-    for (int each = 0; each < 1'000; ++each) {
-      if (storing(known, 1) == 1) ++turns, known.met_others();
-    }
-    return turns;
-  };
-  CHECK(crowded_turns() < 500);
-  CHECK(crowded_turns() < 100);
-}
-
 TEST_CASE("collisions earn turns only if they are frequent, and all that the sections touch") {
   const auto earns_turns = [](nanos between, std::uint64_t stripes, std::size_t committed_on) {
     predictor known(between);

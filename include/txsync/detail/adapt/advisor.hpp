@@ -59,7 +59,6 @@ inline bool take_lock_if_soon(frame& section) noexcept {
   hooks::begins_slowly(section);
   claim_word(lock, section.owner->tag, *section.policy, {});
   const bool crowded = occupant(lock, occupants::everybody()) != nullptr;
-  if (crowded) own_predictor().met_others();
   return drain(lock, section.policy->with_grace(eternity),
                {.deadline = crowded ? platform::now() + soon : 0});
 }

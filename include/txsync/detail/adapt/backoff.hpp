@@ -5,38 +5,28 @@
 
 namespace txsync::detail {
 
-inline constexpr unsigned first_round = 3;  // of a backoff after a conflict
+/// How long a section keeps away after a conflict: the longer, the more it has lost.
+inline nanos delay_after_loss(frame& outermost) noexcept {
+  constexpr unsigned first_round = 3;
+  return outermost.policy->backoff(first_round + outermost.past().losses);
+}
 
-/// Keeps away for a while after a conflict, the longer the sooner it followed the last one. When
-/// sections always collide, that lets one thread run on, as it would under a good spinlock.
-inline void spin_after_loss(const lock_policy& policy) noexcept {
-  constexpr unsigned last_round = 32;
-  // From one backoff to the next loss: meeting the rival, unwinding, and waiting for the winner.
-  constexpr nanos cost_of_a_restart = 16'000;
-  conflict_stats& stats = own_stats();
+inline void spin_for_about(nanos delay) noexcept {
   const nanos time = platform::now();
-  const nanos last_delay = policy.backoff(first_round + stats.backoff_round);
-  if (time - stats.backoff_ended > 2 * last_delay + cost_of_a_restart) {
-    stats.backoff_round /= 2;
-  } else if (stats.backoff_round < last_round) {
-    ++stats.backoff_round;
-  }
-  const nanos delay = policy.backoff(first_round + stats.backoff_round);
   // The clock's low bits keep threads that collided from coming back together.
-  const nanos jitter = delay == 0 ? 0 : time % (delay / 2 + 1);
-  stats.backoff_ended = platform::spin_until(time + delay - jitter);
+  platform::spin_until(time + delay - time % (delay / 2 + 1));
 }
 
 /// advisor::back_off.
 inline void back_off(frame& section, const restart_request& request, nanos since) noexcept {
-  if (section.parent) return spin_after_loss(*section.owner->outermost->policy);
+  if (section.parent) return spin_for_about(delay_after_loss(*section.owner->outermost));
   conflict_stats& stats = own_stats();
+  const nanos delay = delay_after_loss(section);
   const bool waits = !section.past().take_lock && !request.blocked_on;
-  const bool made_way =
-      waits && scheduling::deschedule(section.policy->backoff(first_round + stats.backoff_round));
+  const bool made_way = waits && scheduling::deschedule(delay);
   const nanos back = platform::now();
   if (waits && request.winner.slot) request.winner.wait(section, request.winner);
-  if (waits && !made_way) spin_after_loss(*section.policy);
+  if (waits && !made_way) spin_for_about(delay);
   const nanos end = platform::now();
   // Other tasks' turns are no backoff: the wait that they replaced is taken to be the usual one.
   stats.note_backoff(made_way ? greater(end - back, stats.backoff) : end - since);

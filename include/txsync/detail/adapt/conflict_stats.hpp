@@ -16,8 +16,6 @@ struct TXSYNC_DETAIL_VISIBLE conflict_stats {
   std::int64_t restarts = 0;  // the share of attempts that lost a conflict
   std::int64_t size = 0;
   nanos backoff = 0;
-  unsigned backoff_round = 0;  // how hard it has had to back off
-  nanos backoff_ended = 0;
   nanos no_offers_until = 0;  // of its CPU, before a sleep
 
   void note_loss(std::size_t attempt_size) noexcept {

@@ -46,12 +46,11 @@ class basic_predictor {
     record* known = latest_record(lock);
     if (!known) return;
     std::uint32_t& length = known->length;
-    if (known->crowded_out) length /= 4;
     length = known->speculations == 1 ? length + 1 : 0;
     // A turn of a slow section would keep readers out for long, to save next to nothing.
     if (length >= believed_from - 1 && !follows_at_once(*known) && length >= believed_from)
       length = 0;
-    grant(*known, believed_from, 64);
+    grant(*known, believed_from);
     length = lesser(length + known->turns, longest);
   }
 
@@ -64,10 +63,8 @@ class basic_predictor {
     if (!known) return;
     if (!again) return known->end_turns();
     if (known->turns != 0) return;
-    const std::uint32_t next =
-        known->crowded_out ? known->length : lesser(2 * known->length + 4, longest);
-    known->length = follows_at_once(*known) ? next : 0;
-    grant(*known, believed_from, 4);  // those whom it meets would mostly have collided too
+    known->length = follows_at_once(*known) ? lesser(2 * known->length + 4, longest) : 0;
+    grant(*known, believed_from);
   }
 
   /// An attempt has ended that stored, or had several stripes. `stripe` is one of them.
@@ -79,13 +76,6 @@ class basic_predictor {
   /// thread that waits behind another's turns could never earn its own.
   void waited(const void* lock, nanos span) noexcept {
     if (record& known = record_of(latest_site_); known.lock == lock) known.confirmed += span;
-  }
-
-  /// The latest turn has kept others waiting that might have run beside it.
-  void met_others() noexcept {
-    record& known = record_of(latest_site_);
-    known.turns -= lesser<std::uint32_t>(known.turns, known.price);
-    known.crowded_out = known.turns == 0;
   }
 
   void stored_nothing(source_site where) noexcept { record_of(key_of(where)).end_turns(); }
@@ -128,9 +118,7 @@ class basic_predictor {
     std::uint16_t firm_turns = 0;
     std::uint8_t exclusive = 0;
     std::uint8_t retries = 0;
-    std::uint8_t price = 0;    // in turns, of keeping others waiting once
-    bool crowded_out = false;  // meetings ended the last grant
-    nanos confirmed = 0;       // the last turn or piece of evidence
+    nanos confirmed = 0;  // the last turn or piece of evidence
 
     void end_turns() noexcept { turns = length = 0; }
   };
@@ -171,10 +159,8 @@ class basic_predictor {
     return time - std::exchange(known.confirmed, time) < at_once;
   }
 
-  static void grant(record& known, std::uint32_t believed_from, std::uint8_t price) noexcept {
-    known.price = price;
+  static void grant(record& known, std::uint32_t believed_from) noexcept {
     known.speculations = 0;
-    known.crowded_out = false;
     known.turns = known.length >= believed_from ? known.length : 0;
   }
 

@@ -156,11 +156,7 @@ inline void enter_outermost(frame& section) {
     claim_word(lock, self.tag, policy, {});
     // If the mode changed during the wait, those who queued must not each stop the others in turn.
     if (alone || !policy.protocol_for(lock.word.load(relaxed))) {
-      // Each section that a loser evicts is a step nearer to taking the lock and evicting others in
-      // turn, which can keep itself going. So a loser waits longer than a holder would.
-      const bool longer =
-          section.has_past && section.past().losses != 0 && policy.grace != eternity;
-      drain(lock, policy.with_grace(longer ? 10 * policy.grace : policy.grace), {});
+      drain(lock, policy, {});
       return;
     }
     free_word(lock);
