@@ -27,7 +27,7 @@ inline constexpr nanos longest_spun_hold = 2'500;
 /// the lock and its data between caches so often that both threads together would be slower.
 [[gnu::noinline]] inline bool spin_for_word(lock_word& lock, const lock_policy& policy,
                                             const wait_limit& limit, test_ref enter) noexcept {
-  constexpr nanos longest_spin = 8'000;
+  constexpr nanos longest_spin = 5'000;
   if (limit.reached()) return false;
   std::uint64_t seen = lock.word.load(relaxed);
   nanos then = platform::now();
@@ -39,7 +39,7 @@ inline constexpr nanos longest_spun_hold = 2'500;
     const std::uint64_t value = lock.word.load(relaxed);
     const auto releases = static_cast<nanos>(word::releases_between(seen, value));
     // Finding it held again suggests that its user has little else to do, so nothing could overlap.
-    const nanos cost_of_a_turn = round > 0 && word::held(seen) ? 400 : 100;
+    const nanos cost_of_a_turn = round > 0 && word::held(seen) ? 400 : 64;
     const bool racing = delay > 0 && releases > 1 && releases * cost_of_a_turn > time - then;
     if (!word::held(value) && (!racing || time >= end) && enter()) return true;
     // Watching a single long hold disturbs nobody, so only a change of hands lengthens the delay.
