@@ -88,6 +88,18 @@ TEMPLATE_LIST_TEST_CASE("a timed wait runs out on any clock and returns with the
       on_another_thread([&] { return std::shared_lock(lock, std::try_to_lock).owns_lock(); }));
 }
 
+TEST_CASE("a clock without is_steady counts as not steady", "[condition_variable]") {
+  txsync::cx_lock lock;
+  txsync::condition_variable changed;
+  std::unique_lock held(lock, bare_clock::now() + 1ms);
+  REQUIRE(held.owns_lock());
+  const auto end = bare_clock::now() + 2ms;
+  CHECK_FALSE(changed.wait_until(held, end, [] { return false; }));
+  CHECK((bare_clock::now() >= end));
+  CHECK(txsync::detail::time_until(end + 1h) ==
+        txsync::detail::time_until(system_clock::now() + 1h));
+}
+
 TEMPLATE_LIST_TEST_CASE("a wait with a huge limit lasts until it is notified",
                         "[condition_variable]", all_locks) {
   TestType lock;

@@ -19,4 +19,16 @@ struct slow_clock {
   }
 };
 
+// Has no `is_steady`, as many home-made clocks do not.
+struct bare_clock {
+  using duration = std::chrono::steady_clock::duration;
+  using rep = duration::rep;
+  using period = duration::period;
+  using time_point = std::chrono::time_point<bare_clock>;
+
+  static time_point now() {
+    return time_point(std::chrono::steady_clock::now().time_since_epoch());
+  }
+};
+
 }  // namespace txsync_test

@@ -10,13 +10,17 @@ nanos deadline_in(const std::chrono::duration<Rep, Period>& span) noexcept {
   return after(platform::now(), to_nanos(span));
 }
 
-/// How long to sleep towards `moment`; 0 once it has come. A clock that is not steady may be set at
-/// any time, and nothing tells a sleeper so. It looks again four times a second.
+/// How long to sleep towards `moment`; 0 once it has come. A clock that does not say that it is
+/// steady may be set at any time, and nothing tells a sleeper so. It looks again four times a
+/// second.
 template <class Clock, class Duration>
 nanos time_until(const std::chrono::time_point<Clock, Duration>& moment) {
   constexpr nanos next_look = 250'000'000;
   const nanos span = platform::time_until(moment);
-  return Clock::is_steady ? span : lesser(span, next_look);
+  if constexpr (requires { Clock::is_steady; }) {
+    if (Clock::is_steady) return span;
+  }
+  return lesser(span, next_look);
 }
 
 /// For waits that take a function which says how long is left.
