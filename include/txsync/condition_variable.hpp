@@ -2,10 +2,12 @@
 
 #include <condition_variable>
 #include <mutex>
+#include <version>
+#ifdef __cpp_lib_jthread
+#include <stop_token>
+#endif
 
-#include <txsync/detail/entry.hpp>
-#include <txsync/detail/section/conditions.hpp>
-#include <txsync/detail/section/stoppable_wait.hpp>
+#include <txsync/detail/condition_waits.hpp>
 #include <txsync/transaction.hpp>
 
 namespace txsync {
@@ -17,29 +19,6 @@ concept relockable = requires(Guard& guard) {
   guard.unlock();
   guard.lock();
 };
-
-/// The txsync lock that a guard holds alone, where its type shows that.
-template <class Backend>
-basic_cx_lock<Backend>* lock_in(basic_cx_lock<Backend>& lock) noexcept {
-  return &lock;
-}
-template <class Backend>
-basic_cx_lock<Backend>* lock_in(std::unique_lock<basic_cx_lock<Backend>>& guard) noexcept {
-  return guard.owns_lock() ? guard.mutex() : nullptr;
-}
-
-/// Not a class derived from one, which may do more in lock() and unlock().
-template <class Guard>
-inline constexpr bool is_plain_guard = false;
-template <class Backend>
-inline constexpr bool is_plain_guard<basic_cx_lock<Backend>> = true;
-template <class Backend>
-inline constexpr bool is_plain_guard<std::unique_lock<basic_cx_lock<Backend>>> = true;
-
-template <class Backend>
-constexpr const lock_policy& policy_of(const basic_cx_lock<Backend>& /*lock*/) noexcept {
-  return engine_of<Backend>::holding;
-}
 
 /// A template, so that only a file that notifies has its code.
 template <class User = void>
@@ -92,28 +71,22 @@ class condition_variable : public detail::notifier<> {
   /// As std::condition_variable_any's: these also end once stop is requested, and return `ready()`.
   template <detail::relockable Guard, std::invocable Ready>
   bool wait(Guard& guard, std::stop_token token, Ready ready) {
-    detail::stoppable_guard<Guard> stoppable(this, guard, std::move(token));
-    bool met = false;
-    wait(stoppable, stoppable.or_stopped(ready, met));
-    return met;
+    return detail::wait_unless_stopped<std::stop_callback>(
+        this, guard, token, detail::time_left_until(detail::eternity), ready);
   }
 
   template <detail::relockable Guard, class Rep, class Period, std::invocable Ready>
   bool wait_for(Guard& guard, std::stop_token token, const std::chrono::duration<Rep, Period>& span,
                 Ready ready) {
-    detail::stoppable_guard<Guard> stoppable(this, guard, std::move(token));
-    bool met = false;
-    wait_for(stoppable, span, stoppable.or_stopped(ready, met));
-    return met;
+    return detail::wait_unless_stopped<std::stop_callback>(
+        this, guard, token, detail::time_left_until(detail::deadline_in(span)), ready);
   }
 
   template <detail::relockable Guard, class Clock, class Duration, std::invocable Ready>
   bool wait_until(Guard& guard, std::stop_token token,
                   const std::chrono::time_point<Clock, Duration>& moment, Ready ready) {
-    detail::stoppable_guard<Guard> stoppable(this, guard, std::move(token));
-    bool met = false;
-    wait_until(stoppable, moment, stoppable.or_stopped(ready, met));
-    return met;
+    return detail::wait_unless_stopped<std::stop_callback>(
+        this, guard, token, [&] { return detail::time_until(moment); }, ready);
   }
 #endif
 
@@ -133,7 +106,7 @@ class condition_variable : public detail::notifier<> {
 
   template <detail::relockable Guard, class Clock, class Duration>
   std::cv_status wait_until(Guard& guard, const std::chrono::time_point<Clock, Duration>& moment) {
-    wait_while_time_left(guard, [&] { return detail::time_until(moment); });
+    detail::wait_once(this, guard, [&] { return detail::time_until(moment); });
     return status_for(detail::time_until(moment) > 0);
   }
 
@@ -154,18 +127,7 @@ class condition_variable : public detail::notifier<> {
   /// False if the time ran out before a notify came.
   template <class Guard>
   bool wait_by(Guard& guard, detail::nanos end) {
-    return wait_while_time_left(guard, detail::time_left_until(end));
-  }
-
-  template <class Guard, class TimeLeft>
-  bool wait_while_time_left(Guard& guard, const TimeLeft& time_left) {
-    if constexpr (detail::is_plain_guard<Guard>) {
-      if (auto* lock = detail::lock_in(guard); lock && !detail::is_delegated()) {
-        return detail::wait_as_holder(this, detail::word_of(*lock), detail::policy_of(*lock),
-                                      time_left);
-      }
-    }
-    return detail::wait_with_guard(this, guard, time_left);
+    return detail::wait_once(this, guard, detail::time_left_until(end));
   }
 };
 

@@ -89,6 +89,13 @@ class [[clang::capability("mutex")]] basic_recursive_cx_lock {
   void set_name(std::string_view name) { lock_.set_name(name); }
 
  private:
+  /// Lets a condition variable requeue the holder: see detail/condition_waits.hpp.
+  friend detail::sole_hold sole_hold_in(basic_recursive_cx_lock & lock) noexcept {
+    detail::lock_word& word = detail::word_of(lock.lock_);
+    if (!lock.holds_.is_held_once(word)) return {};
+    return {&word, &detail::engine_of<Backend>::holding, &lock.holds_};
+  }
+
   template <class Take>
   [[gnu::always_inline]] bool enter(const Take& take) {
     return holds_.enter(detail::word_of(lock_), take);

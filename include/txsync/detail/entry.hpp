@@ -5,6 +5,8 @@
 #include <txsync/detail/lock/requeue.hpp>
 #include <txsync/detail/observers.hpp>
 #include <txsync/detail/park/deadline.hpp>
+#include <txsync/detail/section/conditions.hpp>
+#include <txsync/detail/section/recursion.hpp>
 #include <txsync/detail/section/run.hpp>
 
 namespace txsync::detail {
@@ -57,33 +59,36 @@ template <bool Shared>
   Shared ? unlock_shared(lock) : unlock_exclusive(lock);
 }
 
-/// A condition variable's wait, for an exclusive holder outside any section. False if `time_left()`
-/// ran out before a notify.
-template <class TimeLeft>
-bool wait_as_holder(const void* condition, lock_word& lock, const lock_policy& policy,
-                    const TimeLeft& time_left) {
+/// A thread's only hold of a lock, which is exclusive. Empty if `lock` is null.
+struct sole_hold {
+  lock_word* lock = nullptr;
+  const lock_policy* policy = nullptr;
+  hold_count* count = nullptr;  // of a recursive lock
+};
+
+/// A condition variable's wait outside any section, which a notify requeues.
+template <class TimeLeft, class Listen>
+bool wait_as_holder(const void* condition, const sole_hold& hold, const TimeLeft& time_left,
+                    const Listen& listen) {
   static_assert(instantiated<enrol_advisor<std::void_t<TimeLeft>>>);
+  lock_word& lock = *hold.lock;
   const std::uintptr_t key = condition_key(condition);
   constexpr nanos longest_time_slice = 20'000'000;
   const bool may_yield = time_left() > longest_time_slice;
-  requeued_waiter requeued(lock, policy);
+  requeued_waiter requeued(lock, *hold.policy);
   waiter notified(watchers_of(key), key, {.wake_up = &requeued.sleeper()});
   notified.divert_to(&requeued);
+  if (hold.count) hold.count->clear();
   notified.enlist();
   leave_as_holder<false>(lock, {});
   if (may_yield) offer_cpu_while_it_pays();
-  const auto take_lock = [&]() noexcept {
+  return sleep_and_relock(notified, time_left, listen, [&]() noexcept {
     constexpr hold_kind kind{.shared = false, .blocks = true};
     const hooks::hold_note note = hooks::before_hold(lock, kind, {});
     requeued.take_lock();
     hooks::after_hold(lock, kind, note, true, {});
-  };
-  // A cancelled thread has the lock again when it unwinds, as from pthread_cond_wait.
-  guarded([&] { notified.sleep_or_cancel(time_left); },
-          [&] { return waiter::relay(notified).pass_on(), take_lock(), false; });
-  const bool was_notified = !notified.cancel();
-  take_lock();
-  return was_notified || time_left() > 0;
+    if (hold.count) hold.count->restore();
+  });
 }
 
 /// Runs `body` as a section of `lock`. Without an `Engine` to begin it, it is exclusive.

@@ -37,11 +37,29 @@ inline void notify_condition(const void* condition, std::size_t most) noexcept {
       wake);
 }
 
-/// Releases the guard's lock, sleeps, and takes it again. False if `time_left()` ran out before a
-/// notify.
-template <class Guard, class TimeLeft>
-bool wait_with_guard(const void* condition, Guard& guard,
-                     const TimeLeft& time_left) TXSYNC_DETAIL_UNANALYSED {
+/// The second half of every wait, once the waiter is listed and has released its lock. What
+/// `listen()` returns lives only during the sleep. False if `time_left()` ran out before a notify.
+template <class TimeLeft, class Listen, class Relock>
+bool sleep_and_relock(waiter& notified, const TimeLeft& time_left, const Listen& listen,
+                      const Relock& relock) {
+  waiter::relay on_exception(notified);
+  const auto sleep = [&] {
+    [[maybe_unused]] const auto listener = listen();
+    notified.sleep_or_cancel(time_left);
+  };
+  // A cancelled thread has the lock again when it unwinds, as from pthread_cond_wait.
+  guarded(sleep, [&] { return on_exception.pass_on(), relock(), false; });
+  const bool was_notified = !notified.cancel();
+  if (!was_notified) on_exception.dismiss();
+  relock();
+  on_exception.dismiss();
+  return was_notified || time_left() > 0;
+}
+
+/// A wait that releases and retakes the lock through the guard's own calls, so it is not requeued.
+template <class Guard, class TimeLeft, class Listen>
+bool wait_with_guard(const void* condition, Guard& guard, const TimeLeft& time_left,
+                     const Listen& listen) TXSYNC_DETAIL_UNANALYSED {
   static_assert(instantiated<enrol_sections<std::void_t<Guard>>>);
   const std::uintptr_t key = condition_key(condition);
   context& self = this_context();
@@ -63,14 +81,9 @@ bool wait_with_guard(const void* condition, Guard& guard,
   if (pinned && self.taken.last_unlock == unlocked::outer_hold && !self.undo.empty()) {
     make_irrevocable(self);
   }
-  // A cancelled thread has the lock again when it unwinds, as from pthread_cond_wait.
-  guarded([&] { notified.sleep_or_cancel(time_left); },
-          [&]() TXSYNC_DETAIL_UNANALYSED { return on_exception.pass_on(), guard.lock(), false; });
-  const bool was_notified = !notified.cancel();
-  if (!was_notified) on_exception.dismiss();
-  guard.lock();
   on_exception.dismiss();
-  return was_notified || time_left() > 0;
+  return sleep_and_relock(notified, time_left, listen,
+                          [&]() TXSYNC_DETAIL_UNANALYSED { guard.lock(); });
 }
 
 }  // namespace txsync::detail

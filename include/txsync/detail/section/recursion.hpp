@@ -37,6 +37,14 @@ class hold_count {
     return false;
   }
 
+  [[nodiscard]] bool is_held_once(const lock_word& lock) const noexcept {
+    return is_own(lock) && holds_ == 1;
+  }
+
+  /// For a wait that releases and retakes the word itself: before the one, and after the other.
+  void clear() noexcept { holds_ = 0; }
+  void restore() noexcept { holds_ = 1; }
+
  private:
   [[nodiscard]] bool is_own(const lock_word& lock) const noexcept {
     return owned_by(lock, named_user().tag) && holds_ != 0;
