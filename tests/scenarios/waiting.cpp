@@ -1,5 +1,8 @@
 // Sleeping and waking: the lock's queue, and condition variables.
+#include <txsync/recursive_cx_lock.hpp>
+
 #include "scenarios/ledger.hpp"
+#include "scenarios/stop_state.hpp"
 
 namespace txsync_test::scenarios {
 namespace {
@@ -104,6 +107,85 @@ const registration requeue("waiting/requeue", {.weight = 8}, []<class Lock>(dice
   });
   sim::expect(sim::read(passed.value) == static_cast<int>(waiters), "each waiter passed once");
   book.settle();
+});
+
+// One waiter has a stop token. The other has none, and gets its item by notify_one.
+const registration stop("waiting/stop", {.weight = 8}, []<class Lock>(dice& roll) {
+  enum class request { before, during, after };
+  const request when =
+      roll.one_of({request::before, request::during, request::during, request::after});
+  const bool only_stop_ends_it = when != request::after && roll.below(2) == 0;
+  Lock lock;
+  txsync::condition_variable filled;
+  cell items;
+  stop_state token;
+  sim::atomic<bool> announced{false};
+  const auto has_item = [&] { return sim::read(items.value) > 0; };
+  const auto add_item = [&] {
+    const std::lock_guard held(lock);
+    sim::write(items.value, sim::read(items.value) + 1);
+  };
+  const auto request_stop = [&](dice& own) {
+    std::unique_lock held(lock, std::defer_lock);
+    if (own.below(2) == 0) held.lock();
+    announced.store(true, std::memory_order_relaxed);
+    token.request_stop();
+  };
+  const auto wait_stoppably = [&](auto held) {
+    bool saw_announcement = false;
+    const auto ready = [&] {
+      saw_announcement = announced.load(std::memory_order_relaxed);
+      return has_item();
+    };
+    const bool met = txsync::detail::wait_unless_stopped<stop_state::callback>(
+        &filled, held, token, txsync::detail::time_left_until(txsync::detail::eternity), ready);
+    sim::expect(met == has_item(), "the wait returns its predicate");
+    sim::expect(met || saw_announcement, "the predicate sees what came before the request");
+    return met;
+  };
+  if (when == request::before) request_stop(roll);
+  in_threads(4, roll, [&](std::size_t index, dice& own) {
+    if (index == 0) {
+      std::unique_lock held(lock);
+      filled.wait(held, has_item);
+      sim::write(items.value, sim::read(items.value) - 1);
+      held.unlock();
+      if (when == request::after) add_item(), filled.notify_one();
+    } else if (index == 1) {
+      const bool met = own.below(3) == 0 ? wait_stoppably(std::shared_lock(lock))
+                                         : wait_stoppably(std::unique_lock(lock));
+      if (when == request::after) request_stop(own);
+      if (only_stop_ends_it) add_item();
+      // A wait that returns false must not have used up the other waiter's notify.
+      if (met || only_stop_ends_it) filled.notify_one();
+    } else if (index == 2 && when == request::during) {
+      linger(any_pause(own));
+      request_stop(own);
+    } else if (index == 3 && !only_stop_ends_it) {
+      linger(any_pause(own));
+      add_item();
+      filled.notify_one();
+    }
+  });
+});
+
+// A requeued wait leaves the count of a recursive lock right, for others and for itself.
+template <class Backend>
+txsync::basic_recursive_cx_lock<Backend> recursive_twin(txsync::basic_cx_lock<Backend>*);
+
+const registration recursive("waiting/recursive", {.weight = 4}, []<class Lock>(dice& roll) {
+  decltype(recursive_twin(static_cast<Lock*>(nullptr))) lock;
+  txsync::condition_variable opened;
+  cell open;
+  in_threads(3, roll, [&](std::size_t index, dice& own) {
+    if (index == 0) linger(any_pause(own));
+    std::unique_lock held(lock);
+    if (index != 0) opened.wait(held, [&] { return sim::read(open.value) != 0; });
+    const std::lock_guard again(lock);
+    sim::write(open.value, sim::read(open.value) + 1);
+    if (index == 0) opened.notify_all();
+  });
+  sim::expect(sim::read(open.value) == 3, "each thread passed once");
 });
 
 // A writer's try that fails must be as if it had never been made.
