@@ -81,7 +81,10 @@ bool wait_as_holder(const void* condition, const sole_hold& hold, const TimeLeft
   if (hold.count) hold.count->clear();
   notified.enlist();
   leave_as_holder<false>(lock, {});
-  if (may_yield) offer_cpu_while_it_pays();
+  // A notifier on another CPU, or behind others on this one, needs more than one turn.
+  for (int offers = may_yield ? 3 : 0; offers > 0 && notified.is_listed(); --offers) {
+    offer_cpu_while_it_pays();
+  }
   return sleep_and_relock(notified, time_left, listen, [&]() noexcept {
     constexpr hold_kind kind{.shared = false, .blocks = true};
     const hooks::hold_note note = hooks::before_hold(lock, kind, {});
