@@ -20,7 +20,10 @@ namespace txsync::metatm {
 /// The two macros' own: they cannot be functions, because a call cannot return twice. Neither
 /// makes a temporary object, whose life would be over by the time that a restart came back to it.
 enum class landing : int { first };
-inline const status& landed(landing how) { return detail::land_unscoped(how != landing::first); }
+inline const status& landed(landing how) {
+  if (how != landing::first) detail::restart_unscoped();
+  return detail::unscoped_status();
+}
 
 // NOLINTBEGIN(readability-identifier-naming): the papers' names
 /// Begins a section of `lock`, or nests flatly in the open one, and gives the txsync::status, by a
@@ -37,8 +40,8 @@ inline const status& landed(landing how) { return detail::land_unscoped(how != l
 /// once at most.
 template <class Backend>
 void cx_exclusive(basic_cx_lock<Backend>& lock, source_site where = source_site::current()) {
-  detail::begin_unscoped(detail::word_of(lock), detail::rules_of<detail::engine_of<Backend>, true>,
-                         detail::begin_exclusive, 0, where);
+  detail::begin_unscoped<detail::begin_exclusive>(
+      detail::word_of(lock), detail::rules_of<detail::engine_of<Backend>, true>, 0, where);
 }
 
 /// Ends a cx_optimistic() or cx_exclusive(); the outermost commits. May restart.
@@ -119,7 +122,7 @@ struct information {
 /// the implicit lock, and waits for one that has that lock to itself.
 template <class T>
 requires std::is_trivially_copyable_v<T>
-[[nodiscard]] T nt_load(const T& place, source_site where = source_site::current()) {
+[[nodiscard, gnu::noinline]] T nt_load(const T& place, source_site where = source_site::current()) {
   return detail::outside_transaction(where,
                                      [&](detail::any_handle& tx) { return tx.load(place, where); });
 }
@@ -127,8 +130,8 @@ requires std::is_trivially_copyable_v<T>
 /// A store outside any transaction, likewise.
 template <class T>
 requires std::is_trivially_copyable_v<T>
-void nt_store(T& place, const std::type_identity_t<T>& value,
-              source_site where = source_site::current()) {
+[[gnu::noinline]] void nt_store(T& place, const std::type_identity_t<T>& value,
+                                source_site where = source_site::current()) {
   detail::outside_transaction(where,
                               [&](detail::any_handle& tx) { tx.store(place, value, where); });
 }
@@ -136,17 +139,54 @@ void nt_store(T& place, const std::type_identity_t<T>& value,
 /// The transaction's load and store; outside one, nt_load and nt_store.
 template <class T>
 requires std::is_trivially_copyable_v<T>
-[[nodiscard]] T xload(const T& place, source_site where = source_site::current()) {
-  if (!in_section()) return nt_load(place, where);
+[[nodiscard, gnu::always_inline]] inline T xload(const T& place,
+                                                 source_site where = source_site::current()) {
+  if (!detail::context_in_section()) [[unlikely]] {
+    return nt_load(place, where);
+  }
   return detail::innermost_handle().load(place, where);
 }
 
 template <class T>
 requires std::is_trivially_copyable_v<T>
-void xstore(T& place, const std::type_identity_t<T>& value,
-            source_site where = source_site::current()) {
-  if (!in_section()) return nt_store(place, value, where);
+[[gnu::always_inline]] inline void xstore(T& place, const std::type_identity_t<T>& value,
+                                          source_site where = source_site::current()) {
+  if (!detail::context_in_section()) [[unlikely]] {
+    return nt_store(place, T(value), where);
+  }
   detail::innermost_handle().store(place, value, where);
+}
+
+// The next four are those of McDonald et al., "Architectural Semantics for Practical Transactional
+// Memory", ISCA 2006. None waits or restarts. Nothing protects an immediate access, so its place
+// must be the thread's own, or for a load, one that nobody stores to.
+
+/// A load that does not join the read set.
+template <class T>
+requires std::is_trivially_copyable_v<T>
+[[nodiscard]] T imld(const T& place) noexcept { return detail::copy_of(place); }
+
+/// A store that does not join the write set, and that a rollback undoes.
+template <class T>
+requires std::is_trivially_copyable_v<T>
+void imst(T& place, const std::type_identity_t<T>& value) {
+  detail::context* self = detail::context_in_section();
+  self ? detail::overwrite(*self, place, value)
+       : detail::write_bytes(__builtin_addressof(place), value);
+}
+
+/// The same, but nothing undoes it.
+template <class T>
+requires std::is_trivially_copyable_v<T>
+void imstid(T& place, const std::type_identity_t<T>& value) noexcept {
+  detail::write_bytes(__builtin_addressof(place), value);
+}
+
+/// Takes `place` out of the read set, with whatever else was loaded from its stripes: see
+/// unsafe_release(). Does nothing outside a transaction.
+template <class T>
+void release(const T& place) noexcept {
+  if (in_section()) detail::innermost_handle().unsafe_release(place);
 }
 
 // The next four are, outside a transaction, small ones that the contention policy judges.

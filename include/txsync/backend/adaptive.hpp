@@ -20,6 +20,35 @@ struct adaptive {};
 
 namespace detail {
 
+/// An owner skips it, a tml reader passes it, and an htm section makes one direct call. Putting
+/// that inline was no faster, and makes every body larger and so less likely to be inlined itself.
+template <class Htm>
+struct adaptive_barrier : barrier {
+  using barrier::barrier;
+
+  [[gnu::always_inline]] void before_loads(source_site where,
+                                           std::convertible_to<access> auto... each) {
+    if (!may_load_plainly()) [[unlikely]] {
+      Htm::call_before_loads(section(), where, each...);
+    }
+  }
+
+  [[gnu::always_inline]] void before_store(source_site where, access wanted) {
+    if (!unchecked()) [[unlikely]] {
+      resume(call_before_store(section(), where, wanted));
+    }
+  }
+
+  using out_of_line = Htm;
+
+ private:
+  [[gnu::noinline]] static bool call_before_store(frame& open, source_site where, access wanted) {
+    Htm checks(open);
+    checks.before_store(where, wanted);
+    return checks.unchecked();
+  }
+};
+
 template <class... Policies>
 class adaptive_engine {
   using policies = policy_set<Policies...>;
@@ -33,9 +62,7 @@ class adaptive_engine {
     return {{nullptr, &tml_protocol, &machine::mode}};  // in the order of lock_mode
   }
 
-  /// Its one check serves all modes: an owner skips it, a tml reader passes it, and an htm section
-  /// always fails it, into the barrier out of line.
-  using barrier_type = barrier<checking::abort_requests>;
+  using barrier_type = adaptive_barrier<typename machine::barrier_type>;
 
   static lock_mode mode(const lock_word& lock) noexcept { return mode_in(lock.word.load(relaxed)); }
 

@@ -46,9 +46,7 @@ class conflict {
       hooks::stalled_until(self_, time);
       heed_abort_request(self_, where_);
       reader_slot* rival = find_rival(blockers, [](reader_slot&) { return true; });
-      if (!rival && (blockers == kind::readers || writer_of(stripe_).load(relaxed) == 0)) {
-        return true;
-      }
+      if (!rival && (blockers == kind::readers || !is_written())) return true;
       const nanos waited = time - start_;
       if (!rival) {
         // A section of another lock has the stripe by chance: neither doom it nor wait for it.
@@ -76,26 +74,26 @@ class conflict {
 
   template <class Visit>
   reader_slot* find_rival(kind blockers, const Visit& visit) const noexcept {
-    if (blockers == kind::readers) return find_reader(lock_, own_, stripe_, visit);
-    const std::uint16_t name = writer_of(stripe_).load(seq_cst);
-    if (name == 0) return nullptr;
-    return reader_slots().find(shard_of_writer(name), [&](reader_slot& each) {
-      return &each != &own_ && writer_name(each) == name && marks_of(each) &&
-             slot_state::is_in(each.state.load(seq_cst), &lock_) && visit(each);
+    const std::uint8_t least = blockers == kind::readers ? mark::read : mark::written;
+    return find_mark(stripe_, least, own_, [&](reader_slot& each) {
+      // The load also acquires the accesses of a section that has left.
+      return slot_state::is_in(each.state.load(seq_cst), &lock_) && visit(each);
     });
+  }
+
+  [[nodiscard]] bool is_written() const noexcept {
+    return (entry_of(stripe_).load(seq_cst) & stripe_entry::written) != 0;
   }
 
   /// It must be found in another lock: a rival that is between two sections is in none, and may
   /// have the stripe again by the time of a second look.
   [[nodiscard]] bool written_by_stranger() const noexcept {
-    const std::uint16_t name = writer_of(stripe_).load(seq_cst);
     const auto elsewhere = [&](reader_slot& each) {
       const std::uint64_t seen = each.state.load(seq_cst);
-      return writer_name(each) == name && seen > slot_state::flags &&
-             !slot_state::is_in(seen, &lock_);
+      return seen > slot_state::flags && !slot_state::is_in(seen, &lock_) &&
+             mark_in(each, stripe_) == mark::written;
     };
-    return name != 0 && reader_slots().find(shard_of_writer(name), elsewhere) &&
-           writer_of(stripe_).load(seq_cst) == name;
+    return find_mark(stripe_, mark::written, own_, elsewhere) != nullptr;
   }
 
   [[nodiscard]] bool beats(const reader_slot& rival, kind blockers) const noexcept {

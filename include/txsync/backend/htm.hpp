@@ -1,14 +1,14 @@
 // MetaTM in software. After Rossbach et al., "TxLinux", SOSP 2007, and Ramadan et al.,
 // "MetaTM/TxLinux", ISCA 2007: stores in place with an undo log, and eager conflict detection.
-// stripes.hpp has the protocol's invariants, and conflict.hpp says who wins.
+// stripes.hpp has the protocol's invariants, claiming.hpp its slow paths, and conflict.hpp says who
+// wins.
 //
 // Progress: sections that touch different stripes write no common cache line. One that keeps
 // losing takes the lock for itself after `most_losses`.
 #pragma once
 
-#include <txsync/backend/conflict.hpp>
+#include <txsync/backend/claiming.hpp>
 #include <txsync/backend/interface.hpp>
-#include <txsync/backend/storing.hpp>
 
 namespace txsync {
 namespace backend {
@@ -19,74 +19,134 @@ struct htm {};
 
 namespace detail {
 
-[[gnu::always_inline]] inline bool try_read_stripe(context& self, atomic<std::uint8_t>& own_mark,
-                                                   std::size_t stripe) noexcept {
-  own_mark.exchange(mark::read, seq_cst);
-  if (writer_of(stripe).load(seq_cst) != 0) [[unlikely]] {
-    own_mark.store(mark::none, release);
-    self.speculating->notify_watchers();
-    return false;
-  }
-  note_claim(self, stripe, mark::none, mark::read);
-  return true;
-}
+/// Lets an access pass inline if it lies in one block and meets nobody.
+template <unsigned Shift, std::size_t Capacity>
+class htm_barrier : public barrier {
+  static constexpr bool is_usual = Shift == 6 && Capacity == unlimited_capacity::lines;
 
-[[gnu::always_inline]] inline bool try_write_stripe(context& self, atomic<std::uint8_t>& own_mark,
-                                                    std::size_t stripe) noexcept {
-  std::uint16_t nobody = 0;
-  if (!writer_of(stripe).compare_exchange_strong(nobody, writer_name(*self.speculating), seq_cst)) {
-    return false;
-  }
-  note_claim(self, stripe, own_mark.load(relaxed), mark::written);
-  own_mark.store(mark::written, relaxed);
-  return true;
-}
+ public:
+  /// Bits that no occupied slot has. The usual protocols differ only once they meet a conflict.
+  static constexpr std::uint64_t tag = is_usual ? slot_state::idle : slot_state::unlisted;
+  using out_of_line = void;
 
-/// Claims a stripe that somebody else writes. False if the section owns the lock instead.
-[[gnu::noinline]] inline bool contest_stripe(context& self, const void* place, std::size_t stripe,
-                                             bool to_write, judge wins, source_site where) {
-  atomic<std::uint8_t>& own_mark = own_table(*self.speculating).marks[stripe];
-  for (conflict dispute(self, place, stripe, to_write, wins, where);
-       dispute.outlast(conflict::kind::writer);) {
-    if (to_write ? try_write_stripe(self, own_mark, stripe)
-                 : try_read_stripe(self, own_mark, stripe)) {
-      return true;
+  [[gnu::always_inline]] explicit htm_barrier(frame& open) noexcept : barrier(open) {
+    if (unchecked() || !fits(*open.owner)) return;
+    calm_ = open.checks.calm ^ tag;
+    own_ = static_cast<mark_table*>(open.checks.attachment);
+  }
+
+  [[gnu::always_inline]] void before_loads(source_site where,
+                                           std::convertible_to<access> auto... each) {
+    if (!unchecked() && !try_loads(each...)) [[unlikely]] {
+      load_slowly(section(), where, each...);
     }
   }
-  return false;
-}
 
-/// Likewise, for a stripe that it writes and others have read.
-[[gnu::noinline]] inline bool outlast_readers(context& self, const void* place, std::size_t stripe,
-                                              judge wins, source_site where) {
-  return conflict(self, place, stripe, true, wins, where).outlast(conflict::kind::readers);
-}
+  [[gnu::always_inline]] void before_store(source_site where, access wanted) {
+    if (unchecked()) return;
+    if (!are_in_one_block(wanted) || !may_store()) [[unlikely]] {
+      return resume(check_store(section(), wanted, where));
+    }
+    const std::size_t stripe = stripe_at(wanted);
+    if (own_->marks[stripe].load(relaxed) == mark::written) return;
+    if (!has_room()) [[unlikely]] {
+      return resume(check_store(section(), wanted, where));
+    }
+    const write_claim got = try_write_stripe(owner(), *own_, stripe);
+    if (got != write_claim::alone) [[unlikely]] {
+      resume(!contest_write(owner(), got, stripe, wanted, where));
+    }
+  }
+
+  /// before_loads() as one call.
+  template <std::size_t... Sizes>
+  [[gnu::noinline]] static void call_before_loads(frame& open, source_site where,
+                                                  sized<Sizes>... each) {
+    htm_barrier(open).before_loads(where, each...);
+  }
+
+ private:
+  /// A handle may be nested in an attempt that speculates with other policies.
+  [[gnu::always_inline]] static bool fits(const context& self) noexcept {
+    return is_usual ||
+           (self.speculating && self.mode->tag == tag && htm_protocol_of(self).shift == Shift &&
+            htm_protocol_of(self).capacity == Capacity);
+  }
+
+  /// May say no for a small place that is misaligned.
+  [[gnu::always_inline]] static bool are_in_one_block(access first,
+                                                      std::same_as<access> auto... rest) noexcept {
+    const unsigned shift = platform::block_shift(Shift);
+    const auto fits_in = [&](access each) __attribute__((always_inline)) {
+      const std::uintptr_t start = address_of(each.place);
+      if (each.size == 0) return false;
+      const bool aligns = (each.size & (each.size - 1)) == 0 && each.size <= 8 && shift >= 3;
+      return (start ^ address_of(first.place)) >> shift == 0 &&
+             (aligns ? start & (each.size - 1) : (start ^ (start + each.size - 1)) >> shift) == 0;
+    };
+    return (fits_in(first) && ... && fits_in(rest));
+  }
+
+  [[nodiscard, gnu::always_inline]] std::size_t stripe_at(access wanted) const noexcept {
+    return stripe_of(address_of(wanted.place) >> platform::block_shift(Shift), own_->lock);
+  }
+
+  [[nodiscard, gnu::always_inline]] bool has_room() const noexcept {
+    return owner().claims.has_room(1) &&
+           (Capacity == unlimited_capacity::lines || own_->size.load(relaxed) < Capacity);
+  }
+
+  [[gnu::always_inline]] bool may_store() noexcept {
+    const std::uint64_t seen = signal();
+    return seen == (calm_ | slot_state::stored) || (seen == calm_ && try_first_store(owner()));
+  }
+
+  /// If it fails, load_slowly() wakes whoever has waited for the passing mark.
+  [[gnu::always_inline]] bool try_loads(access first, auto... rest) noexcept {
+    if ((signal() & ~slot_state::stored) != calm_ || !are_in_one_block(first, access(rest)...)) {
+      return false;
+    }
+    mark_table& own = *own_;
+    const std::size_t stripe = stripe_at(first);
+    if (own.marks[stripe].load(relaxed) != mark::none) return true;
+    if (!has_room()) return false;
+    if (mark_as_read(own, stripe) != 0) [[unlikely]] {
+      own.marks[stripe].store(mark::none, release);
+      return false;
+    }
+    note_new_claim(owner(), own, stripe, mark::read);
+    return true;
+  }
+
+  /// Several places may lie in several blocks, and yet meet nobody.
+  template <std::size_t... Sizes>
+  [[gnu::noinline]] static void load_slowly(frame& open, source_site where, sized<Sizes>... each) {
+    if constexpr (sizeof...(each) > 1) {
+      htm_barrier checks(open);
+      (checks.before_loads(where, each), ...);
+    } else {
+      if (reader_slot* own = open.owner->speculating) own->notify_watchers();
+      (check_load(open, each, where), ...);
+    }
+  }
+
+  std::uint64_t calm_ = ~std::uint64_t{0};  // the slot's state, if the protocol is this one
+  mark_table* own_ = nullptr;
+};
 
 template <class Contention, unsigned Shift, std::size_t Capacity>
 class htm_machine {
   /// Tells rivals what the contention policy needs to know of the attempt that is about to begin.
-  [[gnu::always_inline]] static nanos describe_attempt(reader_slot& own, nanos birth,
+  [[gnu::always_inline]] static nanos describe_attempt(const frame& section, reader_slot& own,
+                                                       nanos birth,
                                                        std::uint64_t earlier_work) noexcept {
     if (birth == eternity && !ages_lazily<Contention>) birth = platform::now();
-    own_table(own).birth.store(birth, relaxed);
-    own_table(own).earlier_work.store(earlier_work, relaxed);
+    mark_table& table = own_table(own);
+    table.lock = section.lock;
+    table.birth.store(birth, relaxed);
+    table.earlier_work.store(earlier_work, relaxed);
     own.set_priority(ignores_priority<Contention> ? 0 : current_priority());
     return birth;
-  }
-
-  static bool is_full(const context& self) noexcept {
-    return Capacity != unlimited_capacity::lines &&
-           own_table(*self.speculating).size.load(relaxed) >= Capacity;
-  }
-
-  /// False if the section is exclusive afterwards, as it is if the allocator takes a txsync lock.
-  [[gnu::always_inline]] static bool reserve_claim(context& self, std::uint8_t old_mark,
-                                                   source_site where) {
-    if (old_mark == mark::none && is_full(self)) {
-      restart_as_owner(self, restart_reason::overflow, where);
-    }
-    reserve(self, self.claims, 1);
-    return self.speculating != nullptr;
   }
 
   static bool wins(const contention::contender& asker,
@@ -94,153 +154,45 @@ class htm_machine {
     return Contention::wins(asker, holder);
   }
 
-  /// Calls `visit(stripe, own mark)` for each stripe of `wanted`, until it returns false.
-  template <class Visit>
-  [[gnu::always_inline]] static void for_each_stripe(context& self, access wanted,
-                                                     const Visit& visit) {
-    atomic<std::uint8_t>* marks = own_table(*self.speculating).marks;
-    const lock_word* lock = self.outermost->lock;
-    const unsigned shift = platform::block_shift(Shift);
-    const std::uintptr_t last = (address_of(wanted.place) + wanted.size - 1) >> shift;
-    for (std::uintptr_t block = address_of(wanted.place) >> shift; block <= last; ++block) {
-      const std::size_t stripe = stripe_of(block, lock);
-      if (!visit(stripe, marks[stripe])) return;
-    }
-  }
-
   static void prepare(frame& section, reader_slot& own) {
     enrol_stripes<htm_machine>();
-    // Sequentially consistent, so that a writer that misses the table has been seen by its reader.
-    if (!marks_of(own, relaxed))
-      own.attachment.store(platform::make_immortal<mark_table>(), seq_cst);
+    if (!marks_of(own, relaxed)) {
+      auto* table = platform::make_immortal<mark_table>();
+      table->obstacles = stripe_entry::written | stripe_entry::absence_of(own);
+      // Sequentially consistent, so that a writer that misses the table is seen by its reader.
+      own.attachment.store(table, seq_cst);
+    }
     history& past = section.past();
-    past.birth = describe_attempt(own, past.birth, past.earlier_work);
-  }
-
-  static void before_load(context& self, access wanted, source_site where) {
-    for_each_stripe(self, wanted, [&](std::size_t stripe, atomic<std::uint8_t>& own_mark) {
-      if (own_mark.load(relaxed) != mark::none) return true;
-      if (!reserve_claim(self, mark::none, where)) return false;
-      return try_read_stripe(self, own_mark, stripe) ||
-             (hooks::contested(self, wanted, false, stripe, Shift, where),
-              contest_stripe(self, wanted.place, stripe, false, wins, where));
-    });
-  }
-
-  static void before_store(context& self, access wanted, source_site where) {
-    reader_slot& own = *self.speculating;
-    if ((own.state.load(relaxed) & slot_state::stored) == 0) {
-      hooks::asks_to_store(self);
-      admit_stores(self, where);
-      hooks::resumes(self);
-    }
-    if (wanted.size == 0) return;
-    for_each_stripe(self, wanted, [&](std::size_t stripe, atomic<std::uint8_t>& own_mark) {
-      return own_mark.load(relaxed) == mark::written ||
-             write_stripe(self, own_mark, stripe, wanted, where);
-    });
-  }
-
-  /// For a section with the right to store. False if it owns the lock afterwards.
-  [[gnu::noinline]] static bool write_stripe(context& self, atomic<std::uint8_t>& own_mark,
-                                             std::size_t stripe, access wanted, source_site where) {
-    if (!reserve_claim(self, own_mark.load(relaxed), where)) return false;
-    if (!try_write_stripe(self, own_mark, stripe)) [[unlikely]] {
-      hooks::contested(self, wanted, true, stripe, Shift, where);
-      if (!contest_stripe(self, wanted.place, stripe, true, wins, where)) return false;
-    }
-    if (!has_reader(*self.outermost->lock, *self.speculating, stripe)) [[likely]] {
-      return true;
-    }
-    hooks::contested(self, wanted, true, stripe, Shift, where);
-    return outlast_readers(self, wanted.place, stripe, wins, where);
-  }
-
-  static void release_early(context& self, access wanted) noexcept {
-    for_each_stripe(self, wanted, [](std::size_t /*stripe*/, atomic<std::uint8_t>& own_mark) {
-      if (own_mark.load(relaxed) == mark::read) own_mark.store(mark::none, release);
-      return true;
-    });
-    self.speculating->notify_watchers();
-  }
-
-  /// The barrier for a stripe that is new to a calm section. False if there is more to do.
-  [[gnu::noinline]] static bool try_read_new_stripe(context& self, atomic<std::uint8_t>& own_mark,
-                                                    std::size_t stripe) noexcept {
-    return self.claims.has_room(1) && !is_full(self) && try_read_stripe(self, own_mark, stripe);
+    past.birth = describe_attempt(section, own, past.birth, past.earlier_work);
   }
 
  public:
-  static constexpr protocol mode{.checks = checking::claims,
-                                 .prepare = prepare,
-                                 .before_load = before_load,
-                                 .before_store = before_store,
-                                 .answer_doom = answer_doom,
-                                 .release_claims = release_stripes,
-                                 .release_early = release_early,
-                                 .mark_in = mark_in};
+  struct barrier_type : htm_barrier<Shift, Capacity> {
+    static_assert(instantiated<enrol_stripes<htm_machine>>);
+    using htm_barrier<Shift, Capacity>::htm_barrier;
+  };
+
+  static constexpr htm_protocol mode{{.tag = barrier_type::tag,
+                                      .prepare = prepare,
+                                      .before_load = claim_to_load,
+                                      .before_store = claim_to_store,
+                                      .answer_doom = answer_doom,
+                                      .release_claims = release_stripes,
+                                      .release_early = release_read_marks,
+                                      .mark_in = mark_in},
+                                     wins,
+                                     Shift,
+                                     Capacity};
 
   [[gnu::always_inline]] static bool try_begin(frame& section, std::uint64_t seen) noexcept {
     return try_begin_speculating(section, seen, mode, [&](reader_slot& own) {
       if (!marks_of(own, relaxed)) return false;
-      if (const nanos birth = describe_attempt(own, eternity, 0); birth != eternity) {
+      if (const nanos birth = describe_attempt(section, own, eternity, 0); birth != eternity) {
         section.past().birth = birth;
       }
       return true;
     });
   }
-
-  class barrier_type : public barrier<checking::claims> {
-    static_assert(instantiated<enrol_stripes<htm_machine>>);
-
-   public:
-    [[gnu::always_inline]] explicit barrier_type(frame& open) noexcept : barrier(open, &mode) {
-      if (const context& self = owner(); self.speculating && self.mode == &mode) {
-        marks_ = own_table(*self.speculating).marks;
-        lock_ = self.outermost->lock;
-      }
-    }
-
-    [[gnu::always_inline]] void before_loads(source_site where,
-                                             std::convertible_to<access> auto... each) {
-      if (unchecked() || (calm(slot_state::stored) && ... && try_load(each))) [[likely]] {
-        return;
-      }
-      check_loads(section(), where, each...);
-    }
-
-    [[gnu::always_inline]] void before_store(source_site where, access wanted) {
-      if (unchecked()) return;
-      if (!calm_with(slot_state::stored) || !is_in_one_block(wanted)) {
-        return check_store(wanted, where);
-      }
-      const std::size_t stripe = stripe_at(wanted);
-      if (marks_[stripe].load(relaxed) != mark::written) {
-        resume(!write_stripe(owner(), marks_[stripe], stripe, wanted, where));
-      }
-    }
-
-   private:
-    [[gnu::always_inline]] static bool is_in_one_block(access wanted) noexcept {
-      const std::uintptr_t first = address_of(wanted.place);
-      return wanted.size != 0 &&
-             (first ^ (first + wanted.size - 1)) >> platform::block_shift(Shift) == 0;
-    }
-
-    [[nodiscard, gnu::always_inline]] std::size_t stripe_at(access wanted) const noexcept {
-      return stripe_of(address_of(wanted.place) >> platform::block_shift(Shift), lock_);
-    }
-
-    [[gnu::always_inline]] bool try_load(access wanted) noexcept {
-      if (!is_in_one_block(wanted)) return false;
-      const std::size_t stripe = stripe_at(wanted);
-      return marks_[stripe].load(relaxed) != mark::none ||
-             try_read_new_stripe(owner(), marks_[stripe], stripe);
-    }
-
-    atomic<std::uint8_t>* marks_ = nullptr;  // both are set whenever the barrier is calm
-    const lock_word* lock_ = nullptr;
-  };
 };
 
 template <class Policies>

@@ -1,10 +1,37 @@
-// What the loser of a conflict over a stripe waits for before it runs again.
+// The loser of a conflict over a stripe: how much of it restarts, and what it then waits for.
 #pragma once
 
 #include <txsync/backend/stripes.hpp>
 #include <txsync/detail/section/revocable_wait.hpp>
 
 namespace txsync::detail {
+
+/// What a rival asks a doomed section to give up: a stripe, or only its own writes to it.
+constexpr std::uint32_t demand_for(std::size_t stripe, bool to_write) noexcept {
+  return static_cast<std::uint32_t>(stripe * 2 + (to_write ? 1 : 0));
+}
+
+/// Restarts the innermost section whose rollback frees the stripe that a rival wants.
+[[gnu::noinline]] inline void answer_doom(context& self, source_site where) {
+  reader_slot& own = *self.speculating;
+  const std::uint32_t demand = own_table(own).wanted.load(relaxed);
+  const auto in_the_way = [&](const claim& held) {
+    return demand == demand_for(held.stripe(), true) ||
+           (demand == demand_for(held.stripe(), false) && held.writes());
+  };
+  for (std::size_t index = 0; index < self.claims.size(); ++index) {
+    if (!in_the_way(self.claims.begin()[index])) continue;
+    frame* target = self.top;
+    while (target->marks().claims > index) target = target->parent;
+    restart(self, {.target = target,
+                   .reason = restart_reason::conflict,
+                   .where = where,
+                   .place = own_table(own).wanted_place.load(relaxed)});
+  }
+  // It was meant for an earlier section. A rival of this one will ask again.
+  own.state.fetch_and(~slot_state::doomed, relaxed);
+  own.notify_watchers();
+}
 
 /// Waits until the winner gives something up.
 inline void await_stripe(const conflict_winner& winner, const lock_word& lock,

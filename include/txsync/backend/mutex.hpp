@@ -17,7 +17,7 @@ struct mutex_engine {
   static constexpr protocol_set protocols() noexcept { return {}; }
 
   /// It checks only when nested in a section that speculates, or under lock_shared().
-  using barrier_type = barrier<checking::nothing>;
+  using barrier_type = barrier;
 
   static lock_mode mode(const lock_word& /*lock*/) noexcept { return lock_mode::mutex; }
 

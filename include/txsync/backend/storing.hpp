@@ -25,14 +25,17 @@ inline bool await_storing_phase(context& self) noexcept {
   return !wait.limit().reached();
 }
 
+/// False, with nothing done, if it would have to wait.
+[[gnu::noinline]] inline bool try_first_store(context& self) noexcept {
+  return try_join_storing_phase(*self.outermost->lock, *self.speculating);
+}
+
 /// May restart the section.
 inline void admit_stores(context& self, source_site where) {
   constexpr unsigned most_tries = 16;
   reader_slot& own = *self.speculating;
   for (unsigned tries = 0; (own.state.load(relaxed) & slot_state::stored) == 0; ++tries) {
-    if (try_join_storing_phase(*self.outermost->lock, own)) [[likely]] {
-      return;
-    }
+    if (try_first_store(self)) return;
     // Only the queue guarantees a turn against shared holders that keep changing the phase.
     if (tries == most_tries) restart_as_owner(self, restart_reason::conflict, where);
     if (!await_storing_phase(self)) {

@@ -1,14 +1,20 @@
 // The emulated machine's transactional cache state: who has read and who has written what.
 //
-// Memory hashes onto stripes. Each reader slot has a mark for every stripe, and the process has a
-// table that names each stripe's writer. Readers write only their own marks.
+// Memory hashes onto stripes. Each reader slot has a mark for every stripe, which only its occupant
+// changes. The process has a directory, as a cache has: a stripe's entry says whether a section
+// writes it, and which groups of slots are known to be absent from it.
 //
-// Invariants, among the sections of one lock:
-// - A section loads from a stripe only while it has a mark on it and nobody else writes it.
-// - A section stores to a stripe only while it is the writer and nobody else has a mark on it.
-// A reader marks and then reads the writer; a writer names itself and then reads the marks. All
-// four are sequentially consistent, so one sees the other. Both keep the stripe until they end,
-// which is two-phase locking: no attempt sees an inconsistent state, and commit validates nothing.
+// Invariants:
+// - A section loads from a stripe only while it has a mark on it, its group is not absent, and
+//   nobody else writes it.
+// - A section stores to a stripe only while it is the writer and nobody else in its lock has a mark
+//   on it.
+// - Only the writer changes an entry that is `written`. It calls a group absent only after finding
+//   no mark there, whatever the lock.
+// A reader marks and then reads the entry; a writer sets `written` and then reads the marks of the
+// groups that are present. All four are sequentially consistent, so one sees the other. Both keep
+// the stripe until they end, which is two-phase locking: no attempt sees an inconsistent state, and
+// commit validates nothing.
 #pragma once
 
 #include <txsync/detail/adapt/predictor.hpp>
@@ -18,6 +24,23 @@
 
 namespace txsync::detail {
 
+/// An entry of the directory. It starts as 0, so data that nobody writes never changes it.
+namespace stripe_entry {
+inline constexpr unsigned groups = 15;
+inline constexpr std::uint16_t written = 1U << groups;
+inline constexpr std::uint16_t all_absent = written - 1;
+
+inline std::uint16_t absence_of(const reader_slot& slot) noexcept {
+  return static_cast<std::uint16_t>(1U << shard_of(slot.number) % groups);
+}
+
+/// The shards of the groups that are not absent.
+constexpr std::uint64_t present_shards(std::uint16_t entry) noexcept {
+  constexpr std::uint64_t once_a_round = 0x1000'2000'4000'8001;
+  return (~std::uint64_t{entry} & all_absent) * once_a_round;
+}
+}  // namespace stripe_entry
+
 /// What this backend attaches to a reader slot.
 struct mark_table {
   /// The priority of a non-transactional access, which no contention policy can overrule.
@@ -25,8 +48,11 @@ struct mark_table {
 
   alignas(cache_line) atomic<std::uint8_t> marks[std::size_t{1} << platform::stripe_bits];
 
+  // For the occupant alone.
+  alignas(cache_line) const lock_word* lock = nullptr;
+  std::uint16_t obstacles = 0;  // to a load, in an entry: `written`, and its own group's absence
   // What contention policies compare.
-  alignas(cache_line) atomic<std::uint64_t> size{0};
+  atomic<std::uint64_t> size{0};
   atomic<std::uint64_t> earlier_work{0};
   atomic<nanos> birth{0};
   // What the rival that doomed it asked for.
@@ -42,52 +68,34 @@ inline mark_table* marks_of(const reader_slot& slot, std::memory_order order = a
 
 inline mark_table& own_table(const reader_slot& own) noexcept { return *marks_of(own, relaxed); }
 
-struct TXSYNC_DETAIL_VISIBLE writer_table {
+struct TXSYNC_DETAIL_VISIBLE stripe_directory {
   using on_demand = void;
   // In rows, because Clang evaluates each element of a flat array in every file that includes this.
   static constexpr std::size_t size = std::size_t{1} << platform::stripe_bits;
   static constexpr std::size_t row_size = lesser<std::size_t>(size, 1024);
   struct row {
-    atomic<std::uint16_t> writers[row_size];
+    atomic<std::uint16_t> entries[row_size];
   };
   alignas(cache_line) row rows[size / row_size];
+
+  [[gnu::always_inline]] atomic<std::uint16_t>& operator[](std::size_t stripe) noexcept {
+    return *reinterpret_cast<atomic<std::uint16_t>*>(reinterpret_cast<unsigned char*>(rows) +
+                                                     stripe * sizeof(atomic<std::uint16_t>));
+  }
 
   inline void after_fork() noexcept;
 };
 
 static_assert(platform::stripe_bits <= 16, "a claim keeps its stripe in 16 bits");
 
-inline atomic<std::uint16_t>& writer_of(std::size_t stripe) noexcept {
-  return platform::process_state<writer_table>()
-      .rows[stripe / writer_table::row_size]
-      .writers[stripe % writer_table::row_size];
+[[gnu::always_inline]] inline atomic<std::uint16_t>& entry_of(std::size_t stripe) noexcept {
+  return platform::process_state<stripe_directory>()[stripe];
 }
 
-/// Instantiating this lists the table in the module. See platform/state.hpp.
+/// Instantiating this lists the directory in the module. See platform/state.hpp.
 template <class User>
 void enrol_stripes() noexcept {
-  platform::enrol_states<platform::states<writer_table>, platform::states<>>();
-}
-
-/// A slot's name in the table of writers. If two share one, a waiter merely asks the wrong one.
-inline std::uint16_t writer_name(const reader_slot& own) noexcept {
-  return static_cast<std::uint16_t>(own.number % (shard_count * 1024) + 1);
-}
-
-/// Frees the stripes of the threads that the child has lost.
-inline void writer_table::after_fork() noexcept {
-  if (!reader_slots().find(all_shards, [](reader_slot& each) { return marks_of(each); })) return;
-  for (std::size_t stripe = 0; stripe < size; ++stripe) {
-    atomic<std::uint16_t>& writer = rows[stripe / row_size].writers[stripe % row_size];
-    const std::uint16_t name = writer.load(relaxed);
-    if (name != 0 && !any_own_slot([&](reader_slot& own) { return writer_name(own) == name; })) {
-      writer.store(0, relaxed);
-    }
-  }
-}
-
-inline std::uint64_t shard_of_writer(std::uint16_t name) noexcept {
-  return std::uint64_t{1} << shard_of(name - 1U);
+  platform::enrol_states<platform::states<stripe_directory>, platform::states<>>();
 }
 
 inline std::uint8_t mark_in(const reader_slot& slot, std::size_t stripe) noexcept {
@@ -95,36 +103,103 @@ inline std::uint8_t mark_in(const reader_slot& slot, std::size_t stripe) noexcep
   return table ? table->marks[stripe].load(relaxed) : mark::none;
 }
 
-/// Calls `visit(slot)` for the other sections in `lock` that have a mark on `stripe`, until
-/// it returns true. Returns that slot, or null.
-template <class Visit>
-[[gnu::always_inline]] inline reader_slot* find_reader(lock_word& lock, const reader_slot& own,
-                                                       std::size_t stripe,
-                                                       const Visit& visit) noexcept {
-  std::uint32_t in_vain = 0;
-  reader_slot* found = reader_slots().find(lock.readers.load(seq_cst), [&](reader_slot& each) {
+/// Frees the stripes of the threads that the child has lost.
+inline void stripe_directory::after_fork() noexcept {
+  if (!reader_slots().find(all_shards, [](reader_slot& each) { return marks_of(each); })) return;
+  for (std::size_t stripe = 0; stripe < size; ++stripe) {
+    if (((*this)[stripe].load(relaxed) & stripe_entry::written) != 0 &&
+        !any_own_slot([&](reader_slot& own) { return mark_in(own, stripe) == mark::written; })) {
+      (*this)[stripe].store(0, relaxed);
+    }
+  }
+}
+
+/// The first slot other than `own`, of any lock, whose mark on `stripe` is `least` or more and for
+/// which `test` holds; or null. `entry` is the stripe's. Adds the slots that it meets to `met`.
+template <class Test>
+[[gnu::always_inline]] inline reader_slot* find_mark(std::size_t stripe, std::uint16_t entry,
+                                                     std::uint8_t least, const reader_slot& own,
+                                                     std::uint32_t& met,
+                                                     const Test& test) noexcept {
+  return reader_slots().find(stripe_entry::present_shards(entry), [&](reader_slot& each) {
     if (&each == &own) return false;
-    ++in_vain;
-    // The marks come first, since the slot's state is a cache miss whenever its thread is busy.
-    // Both loads also acquire the accesses that a cleared mark or a vacated slot stood for.
+    ++met;
+    // The second load also acquires the accesses that a cleared mark stood for.
     const mark_table* table = marks_of(each, seq_cst);
-    return table != nullptr && table->marks[stripe].load(seq_cst) != mark::none &&
-           slot_state::is_in(each.state.load(seq_cst), &lock) && visit(each);
+    return table != nullptr && table->marks[stripe].load(seq_cst) >= least && test(each);
   });
-  if (in_vain != 0) charge_for_walk(in_vain);
-  return found;
 }
 
-[[gnu::always_inline]] inline bool has_reader(lock_word& lock, const reader_slot& own,
-                                              std::size_t stripe) noexcept {
-  return find_reader(lock, own, stripe, [](reader_slot&) { return true; }) != nullptr;
+template <class Test>
+reader_slot* find_mark(std::size_t stripe, std::uint8_t least, const reader_slot& own,
+                       const Test& test) noexcept {
+  std::uint32_t met = 0;
+  return find_mark(stripe, entry_of(stripe).load(seq_cst), least, own, met, test);
 }
 
-inline void note_claim(context& self, std::size_t stripe, std::uint8_t before,
-                       std::uint8_t after) noexcept {
-  self.claims.push({static_cast<std::uint16_t>(stripe), before, after});
-  atomic<std::uint64_t>& size = own_table(*self.speculating).size;
-  if (before == mark::none) size.store(size.load(relaxed) + 1, relaxed);
+/// There must be room in the log.
+[[gnu::always_inline]] inline void note_new_claim(context& self, mark_table& own,
+                                                  std::size_t stripe, std::uint8_t as) noexcept {
+  self.claims.push({stripe, mark::none, as});
+  own.size.store(own.size.load(relaxed) + 1, relaxed);
+}
+
+/// Marks a stripe, and returns what in its entry stands in the way of a load. If anything does, the
+/// caller must overcome it or clear the mark.
+[[gnu::always_inline]] inline unsigned mark_as_read(mark_table& own, std::size_t stripe) noexcept {
+  own.marks[stripe].exchange(mark::read, seq_cst);
+  return entry_of(stripe).load(seq_cst) & own.obstacles;
+}
+
+/// Claims a stripe that the section has no mark on. False if somebody writes it.
+inline bool try_read_stripe(context& self, mark_table& own, std::size_t stripe) noexcept {
+  atomic<std::uint16_t>& entry = entry_of(stripe);
+  for (unsigned found = mark_as_read(own, stripe); found != 0;) {
+    std::uint16_t seen = entry.load(seq_cst);
+    if ((seen & stripe_entry::written) != 0) {
+      own.marks[stripe].store(mark::none, release);
+      self.speculating->notify_watchers();
+      return false;
+    }
+    const auto present = static_cast<std::uint16_t>(seen & ~own.obstacles);
+    if (entry.compare_exchange_strong(seen, present, seq_cst)) break;
+  }
+  note_new_claim(self, own, stripe, mark::read);
+  return true;
+}
+
+enum class write_claim { refused, beside_readers, alone };
+
+/// Makes the section a stripe's writer, unless it has one. It may store once it is alone there.
+/// There must be room in the log.
+[[gnu::noinline]] inline write_claim try_write_stripe(context& self, mark_table& own,
+                                                      std::size_t stripe) noexcept {
+  using namespace stripe_entry;
+  atomic<std::uint16_t>& entry = entry_of(stripe);
+  std::uint16_t seen = entry.load(relaxed);
+  const auto claimed = static_cast<std::uint16_t>((seen & ~own.obstacles) | written);
+  if ((seen & written) != 0 || !entry.compare_exchange_strong(seen, claimed, seq_cst)) {
+    return write_claim::refused;
+  }
+  if (own.marks[stripe].load(relaxed) == mark::none) {
+    note_new_claim(self, own, stripe, mark::written);
+  } else if (claim& last = self.claims.end()[-1]; last.stripe() == stripe && !self.top->parent) {
+    last = {stripe, mark::none, mark::written};  // a load and its store are released as one
+  } else {
+    self.claims.push({stripe, mark::read, mark::written});
+  }
+  own.marks[stripe].store(mark::written, relaxed);
+  std::uint32_t met = 0;
+  if (find_mark(stripe, claimed, mark::read, *self.speculating, met,
+                [](reader_slot& /*each*/) { return true; })) {
+    return write_claim::beside_readers;
+  }
+  // Looking at one slot again costs less than its reader would pay to come back.
+  if (met > 1) {
+    entry.store(static_cast<std::uint16_t>(~own.obstacles | written), relaxed);
+    charge_for_walk(met);
+  }
+  return write_claim::alone;
 }
 
 inline void release_stripes(context& self, std::size_t from) noexcept {
@@ -132,44 +207,29 @@ inline void release_stripes(context& self, std::size_t from) noexcept {
   mark_table& table = own_table(own);
   std::uint64_t size = table.size.load(relaxed);
   const claim* const first = self.claims.begin() + from;
-  if (const claim last = self.claims.end()[-1]; size > 1 || last.after == mark::written) {
-    own_predictor().note_stripes(static_cast<std::size_t>(size), last.stripe);
-  }
-  for (const claim* each = self.claims.end(); each != first;) {
-    const claim held = *--each;
-    size -= held.before == mark::none ? 1 : 0;
-    table.marks[held.stripe].store(held.before, release);  // pairs with find_reader()
-    if (held.after == mark::written) writer_of(held.stripe).store(0, release);
+  const claim* each = self.claims.end();
+  if (size > 1 || each[-1].writes()) {
+    own_predictor().note_stripes(static_cast<std::size_t>(size), each[-1].stripe());
   }
   self.claims.truncate(from);
-  table.size.store(size, relaxed);
-}
-
-/// What a rival asks a doomed section to give up: a stripe, or only its own writes to it.
-constexpr std::uint32_t demand_for(std::size_t stripe, bool to_write) noexcept {
-  return static_cast<std::uint32_t>(stripe * 2 + (to_write ? 1 : 0));
-}
-
-/// Restarts the innermost section whose rollback frees the stripe that a rival wants.
-[[gnu::noinline]] inline void answer_doom(context& self, source_site where) {
-  reader_slot& own = *self.speculating;
-  const std::uint32_t demand = own_table(own).wanted.load(relaxed);
-  const auto in_the_way = [&](const claim& held) {
-    return demand == demand_for(held.stripe, true) ||
-           (demand == demand_for(held.stripe, false) && held.after == mark::written);
-  };
-  for (std::size_t index = 0; index < self.claims.size(); ++index) {
-    if (!in_the_way(self.claims.begin()[index])) continue;
-    frame* target = self.top;
-    while (target->marks().claims > index) target = target->parent;
-    restart(self, {.target = target,
-                   .reason = restart_reason::conflict,
-                   .where = where,
-                   .place = own_table(own).wanted_place.load(relaxed)});
+  // The stores to the marks pair with find_mark().
+  if (from == 0 && (own.state.load(relaxed) & slot_state::stored) == 0) {
+    do {
+      table.marks[(--each)->stripe()].store(mark::none, release);
+    } while (each != first);
+    return table.size.store(0, relaxed);
   }
-  // It was meant for an earlier section. A rival of this one will ask again.
-  own.state.fetch_and(~slot_state::doomed, relaxed);
-  own.notify_watchers();
+  do {
+    const claim held = *--each;
+    size -= held.before() == mark::none ? 1 : 0;
+    table.marks[held.stripe()].store(held.before(), release);
+    if (held.writes()) {
+      atomic<std::uint16_t>& entry = entry_of(held.stripe());
+      // Pairs with mark_as_read() and try_write_stripe().
+      entry.store(entry.load(relaxed) & stripe_entry::all_absent, release);
+    }
+  } while (each != first);
+  table.size.store(size, relaxed);
 }
 
 }  // namespace txsync::detail

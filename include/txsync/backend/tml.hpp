@@ -37,6 +37,17 @@ inline constexpr protocol tml_protocol{.before_store = become_tml_writer};
   return try_begin_speculating(section, seen, tml_protocol, [](reader_slot&) { return true; });
 }
 
+struct tml_barrier : barrier {
+  using barrier::barrier;
+
+  [[gnu::always_inline]] void before_loads(source_site where,
+                                           std::convertible_to<access> auto... each) {
+    if (!may_load_plainly()) [[unlikely]] {
+      check_loads(section(), where, each...);
+    }
+  }
+};
+
 template <class... Policies>
 void check_tml_policies() {
   static_assert(count_of<policy_kind::contention, Policies...> == 0 &&
@@ -55,7 +66,7 @@ struct tml_engine {
   static constexpr lock_policy holding = lock_policy_from<policy_set<Policies...>>();
   static constexpr protocol_set protocols() noexcept { return {{&tml_protocol}}; }
   using always_speculates = void;
-  using barrier_type = barrier<checking::abort_requests>;
+  using barrier_type = tml_barrier;
 
   static lock_mode mode(const lock_word& /*lock*/) noexcept { return lock_mode::tml; }
 

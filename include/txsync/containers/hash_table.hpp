@@ -96,13 +96,14 @@ class hash_table {
   /// The slot of the entry with this hash that `wanted` accepts, or one with a null entry.
   slot find(transaction auto& tx, std::uint64_t hash, const auto& wanted) {
     hash_bucket* previous = nullptr;
-    for (hash_bucket* line = &bucket_of(hash); line != nullptr;
-         previous = std::exchange(line, tx.load(line->overflow))) {
-      for (auto mask = tx.load(line->tags).matching(hash); mask != 0; mask &= mask - 1) {
+    for (hash_bucket* line = &bucket_of(hash); line != nullptr;) {
+      const hash_bucket& seen = tx.view(*line);  // one barrier for the whole line
+      for (auto mask = seen.tags.matching(hash); mask != 0; mask &= mask - 1) {
         const std::size_t index = slot_tags::first_of(mask);
-        hashed_entry* entry = tx.load(line->entries[index]);
+        hashed_entry* entry = seen.entries[index];
         if (entry->hash == hash && wanted(*entry)) return {previous, line, index, entry};
       }
+      previous = std::exchange(line, seen.overflow);
     }
     return {};
   }

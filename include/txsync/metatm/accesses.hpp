@@ -16,7 +16,9 @@ inline htm_lock& implicit_lock() noexcept { return platform::process_state<machi
 /// Serves the innermost section, whatever its lock's backend.
 using any_handle = htm_lock::transaction;
 
-inline any_handle innermost_handle() noexcept { return {handle_key{}, *current_context()->top}; }
+[[gnu::always_inline]] inline any_handle innermost_handle() noexcept {
+  return {handle_key{}, *current_context()->top};
+}
 
 /// Calls `body(tx)` in the thread's transaction, or else in one of its own on the implicit lock.
 template <class Body>

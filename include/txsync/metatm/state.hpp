@@ -26,18 +26,15 @@ class machine_state final : public extension {
 
   /// Attaches one on first use.
   static machine_state& of(context& self) {
-    if (auto* known = find_extension<machine_state>(self)) return *known;
-    native::keep_code_loaded<machine_state>();  // the thread's exit calls context_ended()
-    expect_clean_up(self);
-    const library_call scope;
-    auto* made = new machine_state(self);
-    attach(self, *made);
-    return *made;
+    auto* known = find_extension<machine_state>(self);
+    return known ? *known : attach_to(self);
   }
 
   unscoped_section& unscoped() {
-    const library_call scope;
-    if (!record) record = new unscoped_section;
+    if (!record) [[unlikely]] {
+      const library_call scope;
+      record = new unscoped_section;
+    }
     return *record;
   }
 
@@ -71,6 +68,15 @@ class machine_state final : public extension {
  private:
   explicit machine_state(context& self) noexcept : extension(own_kind), self_(self) {}
   ~machine_state() = default;
+
+  [[gnu::noinline, gnu::cold]] static machine_state& attach_to(context& self) {
+    native::keep_code_loaded<machine_state>();  // the thread's exit calls context_ended()
+    expect_clean_up(self);
+    const library_call scope;
+    auto* made = new machine_state(self);
+    attach(self, *made);
+    return *made;
+  }
 
   const char* body_ended(frame& section) noexcept override {
     const char* complaint = nullptr;

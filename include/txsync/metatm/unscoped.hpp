@@ -8,8 +8,8 @@
 
 namespace txsync::detail {
 
-inline void enter_flat(context& self, lock_word& lock, const rules& policy, bool exclusive,
-                       source_site where) {
+[[gnu::noinline]] inline void enter_flat(context& self, lock_word& lock, const rules& policy,
+                                         bool exclusive, source_site where) {
   frame passing(&self, lock, policy, true, where);
   hooks::before_section(passing, exclusive);
   machine_state& state = machine_state::of(self);
@@ -23,22 +23,21 @@ inline void enter_flat(context& self, lock_word& lock, const rules& policy, bool
   state.begin_flat();
 }
 
-/// Begins a section, and returns what its caller must give to setjmp at once.
-[[gnu::noinline]] inline std::jmp_buf& begin_unscoped(lock_word& lock, const rules& policy,
-                                                      void (*begin_first)(frame&),
-                                                      std::uintptr_t stack_boundary,
-                                                      source_site where) {
+/// Begins a section by `Begin`, and returns what its caller must give to setjmp at once.
+template <void (*Begin)(frame&)>
+[[gnu::noinline]] std::jmp_buf& begin_unscoped(lock_word& lock, const rules& policy,
+                                               std::uintptr_t stack_boundary, source_site where) {
   context& self = this_context();
   unscoped_section& record = machine_state::of(self).unscoped();
-  if (self.top) {
-    enter_flat(self, lock, policy, begin_first == begin_exclusive, where);
+  if (self.top) [[unlikely]] {
+    enter_flat(self, lock, policy, Begin == begin_exclusive, where);
     return record.unused_landing;
   }
   frame& section = record.open.emplace(&self, lock, policy, true, where);
   section.stack_boundary = stack_boundary;
   section.landing = &record.landing;
   hooks::before_section(section, false);
-  begin_first(section);
+  Begin(section);
   return record.landing;
 }
 
@@ -60,20 +59,21 @@ class unscoped_loan {
   unscoped_section* own_;
 };
 
-/// After setjmp has returned, for the first time or because of a restart. Not inlined: rollback
-/// may write to dead places in the caller's frame, whose memory these locals could otherwise share.
-[[gnu::noinline]] inline const status& land_unscoped(bool restarted) {
-  context& self = this_context();
-  if (restarted) {
-    const unscoped_loan loan(machine_state::of(self));
-    recover(*loan.record().open);
-  }
+/// After a jump to setjmp. Not inlined: rollback may write to dead places in the caller's frame,
+/// whose memory these locals could otherwise share.
+[[gnu::noinline]] inline void restart_unscoped() {
+  const unscoped_loan loan(machine_state::of(this_context()));
+  recover(*loan.record().open);
+}
+
+inline const status& unscoped_status() noexcept {
   static constexpr status first_attempt;
-  return self.outermost->has_past ? self.outermost->past().last : first_attempt;
+  frame& outermost = *current_context()->outermost;
+  return outermost.has_past ? outermost.past().last : first_attempt;
 }
 
 /// `unpaired` is the message for a call that has no partner.
-inline void end_unscoped(const char* unpaired, source_site where) {
+[[gnu::noinline]] inline void end_unscoped(const char* unpaired, source_site where) {
   context& self = this_context();
   auto* state = find_extension<machine_state>(self);
   if (!self.top || !state) misuse(unpaired);
@@ -84,6 +84,7 @@ inline void end_unscoped(const char* unpaired, source_site where) {
   if (self.speculating) heed_abort_request(self, where);
   frame& section = *self.top;
   hooks::body_returned(section);
+  if (try_commit_quickly(section)) return;
   const unscoped_loan loan(*state);
   if (!try_commit_plainly(section)) commit(section);
 }
@@ -91,8 +92,8 @@ inline void end_unscoped(const char* unpaired, source_site where) {
 template <class Backend>
 [[gnu::always_inline]] inline std::jmp_buf& begin_optimistic(
     basic_cx_lock<Backend>& lock, source_site where = source_site::current()) {
-  return begin_unscoped(word_of(lock), rules_of<engine_of<Backend>, true>,
-                        engine_of<Backend>::begin, platform::boundary_below_caller(), where);
+  return begin_unscoped<engine_of<Backend>::begin>(
+      word_of(lock), rules_of<engine_of<Backend>, true>, platform::boundary_below_caller(), where);
 }
 
 }  // namespace txsync::detail

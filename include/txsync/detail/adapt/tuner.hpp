@@ -15,6 +15,8 @@ struct alignas(cache_line) tuning_record {
   alignas(cache_line) list_mutex mutex;  // only ever tried, so measuring makes nobody wait
   atomic<nanos> kept_until{0};           // from then on, another lock may take it
   tuning state;
+  std::uint64_t last_word = 0;  // the lock's, at the last report
+  nanos last_report = 0;
 };
 
 struct TXSYNC_DETAIL_VISIBLE tuning_table {
@@ -87,12 +89,12 @@ class measuring_tuner : public tuner_policy {
   /// After a section that found the lock a held mutex at `start` has entered it.
   static void after_wait(context& self, const tuned_lock& target, nanos start) noexcept {
     const nanos time = platform::now();
+    meter& own = meter_for(target.lock);
+    own.waited += time - start;
     if ((target.lock.word.load(relaxed) & word::measured) != 0) {
-      meter& own = meter_for(target.lock);
-      own.waited += time - start;
       own.stride -= std::exchange(own.until_look, 0);
-    } else if (self.owns_lock()) {
-      report(self, target, {thread_name(), start, time, 1, time - start});
+    } else if (self.owns_lock() && time - own.since >= own.interval) {
+      report_for(self, target, own, {thread_name(), start, time, 0, own.waited});
     }
   }
 
@@ -122,11 +124,16 @@ class measuring_tuner : public tuner_policy {
     const bool met_others = is_held(target.lock) ||
                             occupant(target.lock, occupants::everybody()) != nullptr ||
                             has_queue(target.lock);
-    if (const nanos next = report(
-            self, target, {thread_name(), own.since, time, own.sections, own.waited, met_others})) {
+    report_for(self, target, own,
+               {thread_name(), own.since, time, own.sections, own.waited, met_others});
+  }
+
+  static void report_for(context& self, const tuned_lock& target, meter& own,
+                         const activity& done) noexcept {
+    if (const nanos next = report(self, target, done)) {
       own.sections = 0;
       own.waited = 0;
-      own.since = time;
+      own.since = done.time;
       own.interval = next;
     }
   }
@@ -150,8 +157,9 @@ class measuring_tuner : public tuner_policy {
     switch_mode(target.lock, self.tag, target.policy, mode, measured);
   }
 
-  /// Returns how soon to report again, or 0 if the record was busy.
-  static nanos report(context& self, const tuned_lock& target, const activity& done) noexcept {
+  /// Returns how soon to report again, or 0 if the record was busy. Activity with no sections
+  /// stands for all the lock's releases since the last report.
+  static nanos report(context& self, const tuned_lock& target, activity done) noexcept {
     const auto says = [&](lock_mode mode, bool measured) {
       const std::uint64_t value = target.lock.word.load(relaxed);
       return mode_in(value) == mode && ((value & word::measured) != 0) == measured;
@@ -163,15 +171,20 @@ class measuring_tuner : public tuner_policy {
     }
     if (!record->mutex.try_lock()) return 0;
     tuning& state = record->state;
+    const std::uint64_t value = target.lock.word.load(relaxed);
     if (record->key.load(relaxed) != address_of(&target.lock) ||
         !says(state.mode(), state.measured())) {
-      const std::uint64_t value = target.lock.word.load(relaxed);
       record->key.store(address_of(&target.lock), relaxed);
       state.adopt((value & word::measured) != 0, mode_in(value), done.since);
+    } else if (done.sections == 0) {
+      done.sections = word::releases_between(record->last_word, value);
+      done.since = lesser(record->last_report, done.since);
     }
+    record->last_word = value;
+    record->last_report = done.time;
     state.take(done, target.choices);
     // Briefly while it only watches, or locks that seldom wait would crowd out those that do.
-    record->kept_until.store(done.time + (state.measured() ? 20'000'000 : 1'000'000), relaxed);
+    record->kept_until.store(done.time + (state.is_contended() ? 20'000'000 : 1'000'000), relaxed);
     if (!says(state.mode(), state.measured())) {
       apply(self, target, state.mode(), state.measured());
       state.switched(platform::now());

@@ -5,7 +5,8 @@
 //   trial     the incumbent and then each challenger runs for a window. A challenger must beat the
 //             incumbent over three rounds, or by a landslide, so noise seldom decides.
 //   settled   the winner runs. A new trial starts now and then, and sooner if the throughput moves.
-//             When the contention has gone, the lock goes back to watching.
+//             When the contention has gone, the lock goes back to watching. A mutex that has won
+//             is not measured either: its waiters report how often it has been released.
 #pragma once
 
 #include <bit>
@@ -23,16 +24,20 @@ class tuning {
     *this = {};
     incumbent_ = mode_ = mode;
     period_ = first_period;
-    measured ? settle(time) : watch(time);
+    measured&& mode != lock_mode::mutex ? settle(time) : watch(time);
   }
 
   /// What the lock's word should say.
   [[nodiscard]] lock_mode mode() const noexcept { return mode_; }
-  [[nodiscard]] bool measured() const noexcept { return phase_ != phase::watching; }
+  [[nodiscard]] bool measured() const noexcept {
+    return phase_ == phase::trial || mode_ != lock_mode::mutex;
+  }
+
+  [[nodiscard]] bool is_contended() const noexcept { return phase_ != phase::watching; }
 
   /// How often each thread should report.
   [[nodiscard]] nanos report_interval() const noexcept {
-    return phase_ == phase::trial ? 10'000 : 100'000;
+    return phase_ == phase::watching ? 1 : phase_ == phase::trial ? 10'000 : 100'000;
   }
 
   /// To be called once the lock's word says what mode() and measured() do.
@@ -124,10 +129,7 @@ class tuning {
       if (!window_.covers(trial_window)) return;
       if (awaits_cpus(done.time)) return window_.open(done.time);
       if (mode_ == lock_mode::mutex && round_ == 0 && window_.calm()) {
-        usual_rate_ = 0;
-        settle(done.time);
-        next_trial_ = done.time;  // nothing was tried, so any contention is reason enough
-        return;
+        return watch(done.time);
       }
       to_beat_ = window_.rate();
       scores_[index_of(mode_)] += to_beat_;
@@ -148,6 +150,7 @@ class tuning {
       if (window_.rate() > landslide * greater(to_beat_, usual_rate_) &&
           scores_[index_of(mode_)] > margin * scores_[index_of(incumbent_)]) {
         last_round_ = round_;
+        challengers_ = bit_of(mode_);
       }
     }
     last_trial_.add(window_);
@@ -175,7 +178,7 @@ class tuning {
 
   /// After a switch, caches are cold, and those who queued for the mutex are still being served.
   void warm_up(const activity& done) noexcept {
-    constexpr nanos least = 30'000;
+    const nanos least = mode_ == lock_mode::htm ? 100'000 : 30'000;  // htm has tables to load
     const bool queue_remains = mode_ != lock_mode::mutex && done.waited > 0;
     if (queue_remains && done.time - switched_at_ < epoch) return window_.open(done.time);
     if (window_.length() < least) return;
@@ -190,9 +193,10 @@ class tuning {
   }
 
   void run_next_candidate(nanos time) noexcept {
-    const unsigned tried = mode_ == incumbent_ ? 0 : 2 * bit_of(mode_) - 1;
-    if (const unsigned waiting = challengers_ & ~tried) {
-      mode_ = static_cast<lock_mode>(std::countr_zero(waiting));
+    // From htm down, since it is the likeliest to win by a landslide and end the trial.
+    const unsigned untried = mode_ == incumbent_ ? ~0U : bit_of(mode_) - 1;
+    if (const unsigned waiting = challengers_ & untried) {
+      mode_ = static_cast<lock_mode>(std::bit_width(waiting) - 1);
     } else if (challengers_ != 0 && round_ < last_round_) {
       ++round_;
       mode_ = incumbent_;
@@ -217,6 +221,7 @@ class tuning {
   void settle(nanos time) noexcept {
     phase_ = phase::settled;
     mode_ = incumbent_;
+    if (mode_ == lock_mode::mutex) usual_rate_ = 0;  // it is counted in another way from now on
     earliest_trial_ = time + period_ / 4;
     next_trial_ = time + period_;
     since_trial_ = {};
@@ -240,7 +245,7 @@ class tuning {
     since_trial_.add(window_);
     const bool due = odd_epochs_ >= 2
                          ? time >= earliest_trial_ && since_trial_.reaches(2, last_trial_)
-                         : time >= next_trial_ && since_trial_.reaches(4, last_trial_);
+                         : time >= next_trial_ && since_trial_.reaches(8, last_trial_);
     if (!quiet && due) return start_trial(time, choices);
     window_.open(time);
   }

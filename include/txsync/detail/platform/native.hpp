@@ -50,6 +50,17 @@ inline nanos hold_thread_until(nanos moment) noexcept {
   return reached;
 }
 
+/// Polls for under a microsecond with no clock, whose reading would double the time that it
+/// takes to notice. Returns whether `ready()`.
+template <class Ready>
+[[gnu::always_inline]] inline bool poll(const Ready& ready) noexcept {
+  for (int turns = 32; turns > 0; --turns) {
+    if (ready()) return true;
+    relax_cpu();
+  }
+  return false;
+}
+
 /// Orders a store before a later load, but only against a thread that calls heavy_fence().
 inline void light_fence() noexcept {
 #if TXSYNC_DETAIL_PORTABLE
@@ -140,6 +151,12 @@ inline std::size_t scatter(std::uintptr_t key, const void* owner, unsigned bits)
 /// Which of the 2 to the `bucket_bits` buckets a lock has. Every unlock asks, so it is kept short.
 inline std::size_t bucket_index(const void* lock) noexcept {
   return static_cast<std::uint32_t>(address_of(lock)) * 0x9E3779B1U >> (32 - bucket_bits);
+}
+
+/// scatter() to `stripe_bits` bits, in fewer instructions, since every speculative access asks.
+[[gnu::always_inline]] inline std::size_t stripe_index(std::uintptr_t block,
+                                                       const void* lock) noexcept {
+  return static_cast<std::uint32_t>(block + address_of(lock)) * 0x9E3779B1U >> (32 - stripe_bits);
 }
 
 /// The size of the blocks that conflict, as a power of two, for a policy that asks for `wanted`.

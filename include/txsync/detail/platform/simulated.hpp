@@ -37,6 +37,11 @@ inline nanos spin_until(nanos moment) noexcept {
   return running_machine ? running_machine->spin_until(moment) : native::spin_until(moment);
 }
 
+template <class Ready>
+bool poll(const Ready& ready) noexcept {
+  return running_machine ? ready() : native::poll(ready);
+}
+
 inline void offer_cpu() noexcept {
   running_machine ? static_cast<void>(running_machine->spin_until(0)) : native::offer_cpu();
 }
@@ -119,6 +124,10 @@ inline std::size_t scatter(std::uintptr_t key, const void* owner, unsigned bits)
 
 inline std::size_t bucket_index(const void* lock) noexcept {
   return running_machine ? scatter(0, lock, bucket_bits) : native::bucket_index(lock);
+}
+
+inline std::size_t stripe_index(std::uintptr_t block, const void* lock) noexcept {
+  return running_machine ? scatter(block, lock, stripe_bits) : native::stripe_index(block, lock);
 }
 
 inline unsigned block_shift(unsigned wanted) noexcept {

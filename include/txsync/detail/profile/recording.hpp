@@ -113,9 +113,7 @@ inline void plan_details(book& own, open_call& call) noexcept {
 /// How the attempt runs in its outermost lock.
 [[gnu::always_inline]] inline unsigned char mode_of(const context& self) noexcept {
   static_assert(lock_mode::mutex == lock_mode{0} && lock_mode::htm == lock_mode{2});
-  return self.speculating
-             ? static_cast<unsigned char>(self.mode->checks == checking::claims ? 2 : 1)
-             : 0;
+  return self.speculating ? static_cast<unsigned char>(self.mode->mark_in ? 2 : 1) : 0;
 }
 
 inline void start_wait(open_call* call, bool certain) noexcept {

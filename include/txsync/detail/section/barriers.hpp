@@ -8,9 +8,9 @@ namespace txsync::detail {
 
 /// Whether accesses of `section` need no checks for the rest of the attempt.
 inline bool ends_checking(frame& section) noexcept {
-  if (section.owner->speculating || checks_for(section) != checking::nothing) return false;
-  section.checks = checking::nothing;
-  return !hooks::traces();
+  if (section.owner->speculating || hooks::traces() || needs_every_access(section)) return false;
+  section.checked = false;
+  return true;
 }
 
 inline void report_access(const context& self, access wanted, bool stores) noexcept {
@@ -88,42 +88,36 @@ inline void release_early(context& self, access released) noexcept {
   if (self.speculating && self.mode->release_early) self.mode->release_early(self, released);
 }
 
-/// A handle's checks. They pass inline for an attempt that is alone in its locks, and for loads
-/// while it needs only the checking `Inline` and nobody has asked it to abort.
-template <checking Inline>
+/// A handle's checks. They pass inline for an attempt that is alone in its locks. A backend derives
+/// from this to let more pass.
 class barrier {
  public:
-  static constexpr bool stores_out_of_line = Inline != checking::claims;
+  /// What checks a store of a scalar, in a call that also makes it. Void if that is all inline.
+  using out_of_line = barrier;
 
-  /// If there is an `only` protocol, nothing passes inline under another.
-  [[gnu::always_inline]] explicit barrier(frame& open, const protocol* only = nullptr) noexcept
-      : section_(open) {
-    if (open.checks == checking::nothing && !hooks::traces()) [[likely]] {
+  [[gnu::always_inline]] explicit barrier(frame& open) noexcept
+      : section_(open), owner_(*open.owner) {
+    if (hooks::traces()) open.check_everything();
+    if (!open.checked) [[likely]] {
       return;
     }
-    const context& self = owner();
-    signal_ = &open.lock->word;
-    if (Inline != checking::nothing && platform::afresh(open).checks == Inline &&
-        self.speculating && (!only || only == self.mode) && !hooks::traces()) {
-      signal_ = &self.speculating->state;
-      calm_ = slot_state::in(self.outermost->lock);
-    }
+    signal_ = open.checks.signal;
     if (signal_ == nullptr) __builtin_unreachable();  // so that the two cases compile apart
   }
 
-  [[nodiscard]] context& owner() const noexcept { return *section_.owner; }
+  [[nodiscard]] context& owner() const noexcept { return owner_; }
   [[nodiscard]] frame& section() const noexcept { return section_; }
 
   [[gnu::always_inline]] void before_loads(source_site where,
                                            std::convertible_to<access> auto... each) {
-    if (!unchecked() && !(Inline == checking::abort_requests && calm())) [[unlikely]] {
+    if (!unchecked()) [[unlikely]] {
       check_loads(section_, where, each...);
     }
   }
 
   [[gnu::always_inline]] void before_store(source_site where, access wanted) {
     if (!unchecked()) [[unlikely]] {
-      check_store(wanted, where);
+      resume(check_store(section_, wanted, where));
     }
   }
 
@@ -135,25 +129,21 @@ class barrier {
   }
 
  protected:
-  /// For one that is not unchecked: whether its slot has no flag set, but for those `ignored`.
-  [[nodiscard, gnu::always_inline]] bool calm(std::uint64_t ignored = 0) const noexcept {
-    // Relaxed: an abort request is only that, and nobody acts on it until the section has left.
-    return (signal_->load(relaxed) & ~ignored) == calm_;
+  /// For one that is not unchecked. Relaxed: an abort request is only that, and nobody acts on it
+  /// until the section has left.
+  [[nodiscard, gnu::always_inline]] std::uint64_t signal() const noexcept {
+    return signal_->load(relaxed);
   }
 
-  /// The same, with exactly `flag` set.
-  [[nodiscard, gnu::always_inline]] bool calm_with(std::uint64_t flag) const noexcept {
-    return signal_->load(relaxed) == (calm_ | flag);
-  }
-
-  [[gnu::always_inline]] void check_store(access wanted, source_site where) {
-    resume(detail::check_store(section_, wanted, where));
+  /// Whether it is, or else speculates by a protocol whose loads need only that all is calm.
+  [[nodiscard, gnu::always_inline]] bool may_load_plainly() const noexcept {
+    return unchecked() || signal() == section_.checks.calm;
   }
 
  private:
   frame& section_;
+  context& owner_;
   const atomic<std::uint64_t>* signal_ = nullptr;
-  std::uint64_t calm_ = ~std::uint64_t{0};  // a value that no lock's word takes
 };
 
 }  // namespace txsync::detail

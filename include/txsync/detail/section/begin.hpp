@@ -65,6 +65,11 @@ namespace txsync::detail {
   return true;
 }
 
+[[gnu::always_inline]] inline checking checks_from(const reader_slot& own, const lock_word& lock,
+                                                   const protocol& mode) noexcept {
+  return {&own.state, slot_state::in(&lock) | mode.tag, own.attachment.load(relaxed)};
+}
+
 /// Speculating. `prepare(slot)` says whether the slot is ready for `mode`.
 template <class Prepare>
 [[gnu::always_inline]] inline bool try_begin_speculating(frame& section, std::uint64_t seen,
@@ -75,7 +80,7 @@ template <class Prepare>
   if (user.slow_flags != 0 || !own || !prepare(*own) || !try_speculate(section, *own, seen, mode)) {
     return false;
   }
-  section.checks = mode.checks;
+  section.check_for(checks_from(*own, *section.lock, mode));
   open_quickly(*section.owner, section);
   return true;
 }
@@ -89,13 +94,21 @@ inline context& adopt(frame& section) noexcept {
   return *(section.owner = &self);
 }
 
-inline checking checks_for(const frame& section) noexcept {
+inline bool needs_every_access(const frame& section) noexcept {
   const context& self = *section.owner;
-  if (self.attempt.tracks_loads || self.attempt.is_watched || self.pending.target ||
-      section.entry == entry_mode::under_shared) {
-    return checking::everything;
+  return self.attempt.tracks_loads || self.attempt.is_watched || self.pending.target ||
+         section.entry == entry_mode::under_shared;
+}
+
+inline void choose_checks(frame& section) noexcept {
+  const context& self = *section.owner;
+  if (needs_every_access(section)) {
+    section.check_everything();
+  } else if (self.speculating) {
+    section.check_for(checks_from(*self.speculating, *self.outermost->lock, *self.mode));
+  } else {
+    section.checked = false;
   }
-  return self.speculating ? self.mode->checks : checking::nothing;
 }
 
 inline reader_slot& prepared_slot(frame& section, const protocol& mode) {
@@ -138,7 +151,9 @@ inline bool speculate(frame& section) {
       continue;
     }
     abort_suspended_in(self, lock);
-    if (++spins > most_spins || !spin_for_word(lock, policy, {}, [] { return true; })) {
+    const auto is_free = [&] { return !is_held(lock); };
+    if (++spins > most_spins ||
+        !(platform::poll(is_free) || spin_for_word(lock, policy, {}, is_free))) {
       arrive_by_queue(section, *mode);
     }
   }
@@ -181,8 +196,8 @@ inline void open_outermost(frame& section) noexcept {
   });
   if (attempt.in_place || attempt.is_watched || attempt.tracks_loads) self.needs_slow_commit();
   if (!self.speculating) self.note_watchers_of(*section.lock);
-  section.checks = checks_for(section);
   self.top = self.outermost = &section;
+  choose_checks(section);
   this_user().slow_flags |= slow_flag::delegated;
 }
 

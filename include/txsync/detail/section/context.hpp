@@ -30,14 +30,22 @@ inline constexpr std::uint8_t none = 0, read = 1, written = 2;
 
 /// Salted with the lock, so that the data of two locks can be neighbours.
 inline std::size_t stripe_of(std::uintptr_t block, const lock_word* lock) noexcept {
-  return platform::scatter(block, lock, platform::stripe_bits);
+  return platform::stripe_index(block, lock);
 }
 
 /// A stripe that a section has marked, and the marks before and after.
-struct claim {
-  std::uint16_t stripe;
-  std::uint8_t before;
-  std::uint8_t after;
+class claim {
+ public:
+  claim(std::size_t stripe, std::uint8_t before, std::uint8_t after) noexcept
+      : bits_(static_cast<std::uint32_t>(stripe) | std::uint32_t{before} << 16 |
+              std::uint32_t{after} << 24) {}
+
+  [[nodiscard]] std::size_t stripe() const noexcept { return bits_ & 0xFFFF; }
+  [[nodiscard]] std::uint8_t before() const noexcept { return bits_ >> 16 & 0xFF; }
+  [[nodiscard]] bool writes() const noexcept { return bits_ >= std::uint32_t{mark::written} << 24; }
+
+ private:
+  std::uint32_t bits_;  // one word, which takes one store to log
 };
 
 /// What only an unusual attempt needs. Whoever changes it calls needs_slow_commit().
@@ -104,8 +112,8 @@ struct TXSYNC_DETAIL_VISIBLE context {
     std::size_t stripes = 0;
     std::size_t written = 0;
     for (const claim& each : claims) {
-      stripes += each.before == mark::none ? 1 : 0;
-      written += each.after == mark::written ? 1 : 0;
+      stripes += each.before() == mark::none ? 1 : 0;
+      written += each.writes() ? 1 : 0;
     }
     return {stripes - written, written};
   }

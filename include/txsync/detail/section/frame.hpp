@@ -81,6 +81,14 @@ struct frame {
     return *std::launder(reinterpret_cast<Notes*>(&lazy_notes));
   }
 
+  [[gnu::always_inline]] void check_for(const checking& wanted) noexcept {
+    checks = wanted;
+    checked = true;
+  }
+
+  /// Sends each access down the slow path, since no lock's word has all bits of `mode` set.
+  void check_everything() noexcept { check_for({&lock->word, ~std::uint64_t{0}, nullptr}); }
+
   [[nodiscard]] log_marks marks() const noexcept { return parent ? inner_marks : log_marks{}; }
 
   // The unions lie between the members that are always set. GCC merges adjacent stores into vector
@@ -100,10 +108,13 @@ struct frame {
   };
   frame* parent = nullptr;
   union {
+    checking checks;  // if `checked`
+  };
+  union {
     history lazy_past;
   };
   [[no_unique_address]] source_site where;  // the rest fits into its padding
-  checking checks = checking::nothing;
+  bool checked = false;                     // the attempt is not simply alone in its locks
   entry_mode entry = entry_mode::own;
   role purpose = role::section;
   bool jumps : 1;           // a restart goes to `landing`, and throws nothing

@@ -67,7 +67,8 @@ class TXSYNC_DETAIL_BUILD_TAG handle {
     using held = held_by<Place>;
     static_assert(instantiated<check_store_types<held, Value>>);
     if constexpr (storable<held> && std::is_convertible_v<Value, held>) {
-      if constexpr (std::is_scalar_v<held> && Barrier::stores_out_of_line && !hooks::observes) {
+      if constexpr (std::is_scalar_v<held> && !std::is_void_v<typename Barrier::out_of_line> &&
+                    !hooks::observes) {
         if (!barrier_.unchecked()) [[unlikely]] {
           return barrier_.resume(store_checked(
               section(), place, static_cast<held>(std::forward<Value>(value)), where));
@@ -134,10 +135,11 @@ class TXSYNC_DETAIL_BUILD_TAG handle {
   template <class Place>
   [[gnu::noinline]] static bool store_checked(frame& open, Place& place, value_of<Place> value,
                                               source_site where) {
-    const bool ends_checks = check_store(open, extent_of(place), where);
+    typename Barrier::out_of_line checks(open);
+    checks.before_store(where, extent_of(place));
     platform::note_store(open.lock, extent_of(place).place, sizeof value, where);
     detail::overwrite(*open.owner, detail::open_place(place), value);
-    return ends_checks;
+    return checks.unchecked();
   }
 
   template <class Place>

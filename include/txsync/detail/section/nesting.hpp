@@ -60,7 +60,7 @@ inline void open_inner(frame& section) noexcept {
   section.jumps = section.jumps && self.top->jumps;  // safe only if every open section asked for it
   section.parent = self.top;
   section.inner_marks = self.marks();
-  section.checks = checks_for(section);
+  choose_checks(section);
   self.top = &section;
   self.needs_slow_commit();
 }

@@ -132,7 +132,7 @@ inline void restart_outermost(frame& section, const restart_request& request) {
   if (section.parent) {
     section.pinned = false;
     restart_inner(section, request);
-    section.checks = checks_for(section);
+    choose_checks(section);
     hooks::began_again(section);
     if (request.reason != restart_reason::retry) return true;
     close_undone(section);

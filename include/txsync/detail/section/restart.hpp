@@ -39,7 +39,9 @@ inline void resume_restart(context& self) {
   platform::note_restart();
   if (self.pending.target == nullptr) self.pending = request;
   self.needs_slow_commit();
-  for (frame* each = self.top; each; each = each->parent) each->checks = checking::everything;
+  for (frame* each = self.top; each; each = each->parent) {
+    each->check_everything();
+  }
   // This sends every later access to the slow path, which finds the request.
   if (self.speculating) self.speculating->state.fetch_or(slot_state::doomed, relaxed);
 }

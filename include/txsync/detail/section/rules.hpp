@@ -22,18 +22,19 @@ struct access {
   }
 };
 
-/// What a section's handle must check before each access.
-enum class checking : unsigned char {
-  nothing,         // the attempt has its locks alone
-  abort_requests,  // it speculates, and a load needs no more than a look at its reader slot
-  claims,          // it speculates, and claims what it accesses
-  everything,      // each access takes the slow path
+/// What a section's handle checks before each access: that `*signal` is `calm`.
+struct checking {
+  const atomic<std::uint64_t>* signal;
+  std::uint64_t calm;
+  void* attachment;  // of the reader slot
 };
 
 /// A way for sections to run side by side. Hooks that take a site may restart the section, or make
 /// it the lock's owner. A null hook does nothing.
 struct protocol {
-  checking checks = checking::abort_requests;
+  /// Added to the calm state of a reader slot, so that only a barrier which knows the protocol lets
+  /// an access pass inline. With 0, a load needs no more than that nobody has asked for an abort.
+  std::uint64_t tag = 0;
   /// Before an attempt arrives in the lock. May throw.
   void (*prepare)(frame&, reader_slot&) = nullptr;
   void (*before_load)(context&, access, source_site) = nullptr;

@@ -25,7 +25,8 @@ namespace txsync::detail {
 
 /// For a speculating attempt that has claimed the word. False, without the word, if it gave up.
 [[gnu::always_inline]] inline bool finish_upgrade(context& self, lock_word& lock) noexcept {
-  if (occupant(lock, occupants::everybody(self.speculating)) && !wait_to_upgrade(self)) {
+  const auto is_alone = [&] { return !occupant(lock, occupants::everybody(self.speculating)); };
+  if (!is_alone() && !platform::poll(is_alone) && !wait_to_upgrade(self)) {
     free_word(lock);
     return false;
   }
