@@ -80,7 +80,10 @@ inline void xvalidate(source_site where = source_site::current()) {
   if (!in_section()) detail::misuse("txsync: xvalidate() outside a transaction");
   detail::context& self = detail::this_context();
   detail::resume_restart(self);
-  if (self.speculating) detail::heed_abort_request(self, where);
+  if (self.speculating) {
+    detail::heed_abort_request(self, where);
+    detail::hold_writers_off(self, where);
+  }
   self.needs_slow_commit();
   self.attempt.defers_abort_requests = true;
 }

@@ -36,16 +36,15 @@ class basic_transaction {
   template <class Place>
   [[nodiscard, gnu::always_inline]] value_of<Place> load(
       const Place& place, source_site where = source_site::current()) {
-    return detail::copy_of(view(place, where));
+    return self_.template load<value_of<Place>>(where, place);
   }
 
   /// Copies of several places, with one check.
   template <class First, class Second, class... Rest>
   [[nodiscard, gnu::always_inline]] std::tuple<value_of<First>, value_of<Second>, value_of<Rest>...>
   load(const First& first, const Second& second, const Rest&... rest) {
-    self_.admit_loads({}, first, second, rest...);
-    return {detail::copy_of(detail::open_place(first)), detail::copy_of(detail::open_place(second)),
-            detail::copy_of(detail::open_place(rest))...};
+    return self_.template load<std::tuple<value_of<First>, value_of<Second>, value_of<Rest>...>>(
+        {}, first, second, rest...);
   }
 
   /// `place` itself, which may be read until the body ends or stores to it.

@@ -13,7 +13,7 @@
 
 namespace txsync {
 namespace backend {
-/// For everyone. Takes every kind of policy; those that tml lacks apply while it is htm.
+/// For everyone. Takes htm's policies; those that tml lacks apply while it is htm.
 template <class... Policies>
 struct adaptive {};
 }  // namespace backend
@@ -51,6 +51,8 @@ struct adaptive_barrier : barrier {
 
 template <class... Policies>
 class adaptive_engine {
+  static_assert(instantiated<check_htm_policies<Policies...>>);
+
   using policies = policy_set<Policies...>;
   using machine = htm_machine_for<policies>;
   using tuner = typename policies::template pick<policy_kind::tuner, measuring_tuner>;
@@ -99,7 +101,7 @@ class adaptive_engine {
     const advice given =
         own_predictor().consult(section.where, nullptr);  // the tuner sees to the rest
     if (given != advice::speculate ||
-        !(mode_in(seen) == lock_mode::tml ? try_begin_tml(section, seen)
+        !(mode_in(seen) == lock_mode::tml ? try_begin_tml<tml_protocol>(section, seen)
                                           : machine::try_begin(section, seen))) [[unlikely]] {
       begin_slowly(section, given);
     }

@@ -12,7 +12,7 @@
 
 namespace txsync {
 namespace backend {
-/// For writers that mostly touch different data. Takes every kind of policy.
+/// For writers that mostly touch different data. Takes every kind of policy but an order.
 template <class... Policies>
 struct htm {};
 }  // namespace backend
@@ -195,6 +195,12 @@ class htm_machine {
   }
 };
 
+template <class... Policies>
+void check_htm_policies() {
+  static_assert(count_of<policy_kind::order, Policies...> == 0,
+                "txsync: only tml takes an order policy. Remove the policy, or use backend::tml");
+}
+
 template <class Policies>
 using htm_machine_for =
     htm_machine<typename Policies::contention_type, Policies::granularity_type::shift,
@@ -202,6 +208,8 @@ using htm_machine_for =
 
 template <class... Policies>
 struct htm_engine {
+  static_assert(instantiated<check_htm_policies<Policies...>>);
+
   using machine = htm_machine_for<policy_set<Policies...>>;
   using always_speculates = void;
   using barrier_type = typename machine::barrier_type;

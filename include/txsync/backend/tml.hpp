@@ -4,21 +4,22 @@
 // at its first store; from then on it checks nothing and cannot lose. As in the paper, a load costs
 // one comparison, the handle holds all that it needs, and begin takes no checkpoint.
 //
-// One thing differs. The paper's writer stores at once, and readers find out afterwards that they
-// raced with it. A writer must wait for older readers anyway before anything may be deleted, so
-// here it waits before its first store. No load then races with a store, objects of any type can
-// be read in place, and a reader that finishes within the grace period need not restart at all.
-// A reader therefore compares its own slot, where an eviction arrives, and not the lock's word.
+// By default one thing differs. The paper's writer stores at once, and readers find out afterwards
+// that they raced with it. A writer must wait for older readers anyway before anything may be
+// deleted, so here it waits before its first store. No load then races with a store, and a reader
+// that finishes within the grace period need not restart at all. It therefore compares its own
+// slot, where an eviction arrives, and not the lock's word. store_first.hpp has the paper's order.
 //
 // Progress: of two sections that want to store, one restarts, and then takes the lock from the
 // start. An evicted reader does so after `most_losses`.
 #pragma once
 
 #include <txsync/backend/interface.hpp>
+#include <txsync/backend/store_first.hpp>
 
 namespace txsync {
 namespace backend {
-/// For read-mostly data. Takes a backoff and an arbitration policy.
+/// For read-mostly data. Takes a backoff, an arbitration and an order policy.
 template <class... Policies>
 struct tml {};
 }  // namespace backend
@@ -33,8 +34,14 @@ namespace detail {
 
 inline constexpr protocol tml_protocol{.before_store = become_tml_writer};
 
+inline constexpr protocol store_first_protocol{
+    .arrives_with = slot_state::validates,
+    .before_load = [](context& self, access, source_site where) { hold_writers_off(self, where); },
+    .before_store = become_tml_writer};
+
+template <const protocol& Mode>
 [[gnu::always_inline]] inline bool try_begin_tml(frame& section, std::uint64_t seen) noexcept {
-  return try_begin_speculating(section, seen, tml_protocol, [](reader_slot&) { return true; });
+  return try_begin_speculating(section, seen, Mode, [](reader_slot&) { return true; });
 }
 
 struct tml_barrier : barrier {
@@ -64,14 +71,19 @@ struct tml_engine {
   static_assert(instantiated<check_tml_policies<Policies...>>);
 
   static constexpr lock_policy holding = lock_policy_from<policy_set<Policies...>>();
-  static constexpr protocol_set protocols() noexcept { return {{&tml_protocol}}; }
+  static constexpr bool stores_first =
+      std::derived_from<typename policy_set<Policies...>::order_type, order::store_first>;
+  static constexpr const protocol& own_protocol =
+      stores_first ? store_first_protocol : tml_protocol;
+  static constexpr protocol_set protocols() noexcept { return {{&own_protocol}}; }
   using always_speculates = void;
-  using barrier_type = tml_barrier;
+  using barrier_type =
+      std::conditional_t<stores_first, store_first_barrier<tml_barrier>, tml_barrier>;
 
   static lock_mode mode(const lock_word& /*lock*/) noexcept { return lock_mode::tml; }
 
   [[gnu::always_inline]] static void begin(frame& section) {
-    begin_speculating<try_begin_tml>(section);
+    begin_speculating<try_begin_tml<own_protocol>>(section);
   }
 };
 

@@ -9,11 +9,21 @@
 #include <txsync/policy/capacity.hpp>
 #include <txsync/policy/contention.hpp>
 #include <txsync/policy/granularity.hpp>
+#include <txsync/policy/order.hpp>
 #include <txsync/policy/priority.hpp>
 
 namespace txsync::detail {
 
-enum class policy_kind { unknown, contention, backoff, arbitration, granularity, capacity, tuner };
+enum class policy_kind {
+  unknown,
+  contention,
+  backoff,
+  arbitration,
+  granularity,
+  capacity,
+  order,
+  tuner
+};
 
 template <class Policy>
 constexpr policy_kind kind_of() noexcept {
@@ -27,6 +37,8 @@ constexpr policy_kind kind_of() noexcept {
     return policy_kind::granularity;
   } else if constexpr (std::is_base_of_v<capacity_policy, Policy>) {
     return policy_kind::capacity;
+  } else if constexpr (std::is_base_of_v<order_policy, Policy>) {
+    return policy_kind::order;
   } else if constexpr (std::is_base_of_v<tuner_policy, Policy>) {
     return policy_kind::tuner;
   } else {
@@ -45,14 +57,16 @@ struct first_of<Kind, Default> : std::type_identity<Default> {};
 
 template <class... Policies>
 void check_policies() {
-  static_assert(count_of<policy_kind::unknown, Policies...> == 0,
-                "txsync: unknown policy. Name one from contention::, backoff::, arbitration::, "
-                "granularity<> or capacity<>, or a type that satisfies contention::policy");
+  static_assert(
+      count_of<policy_kind::unknown, Policies...> == 0,
+      "txsync: unknown policy. Name one from contention::, backoff::, arbitration::, "
+      "order::, granularity<> or capacity<>, or a type that satisfies contention::policy");
   static_assert(count_of<policy_kind::contention, Policies...> <= 1 &&
                     count_of<policy_kind::backoff, Policies...> <= 1 &&
                     count_of<policy_kind::arbitration, Policies...> <= 1 &&
                     count_of<policy_kind::granularity, Policies...> <= 1 &&
-                    count_of<policy_kind::capacity, Policies...> <= 1,
+                    count_of<policy_kind::capacity, Policies...> <= 1 &&
+                    count_of<policy_kind::order, Policies...> <= 1,
                 "txsync: repeated policy. Name at most one of each kind");
 }
 
@@ -67,6 +81,7 @@ struct policy_set {
   using backoff_type = pick<policy_kind::backoff, backoff::exponential>;
   using arbitration_type = pick<policy_kind::arbitration, arbitration::fair>;
   using granularity_type = pick<policy_kind::granularity, granularity<64>>;
+  using order_type = pick<policy_kind::order, order::drain_first>;
   using capacity_type = pick<policy_kind::capacity, unlimited_capacity>;
 };
 

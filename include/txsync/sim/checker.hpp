@@ -81,6 +81,15 @@ class checker final : public scheduler {
           place, size);
   }
 
+  void note_racing(const void* lock, const void* place, std::size_t size, bool writes,
+                   source_site where) noexcept override {
+    step();
+    log(where, writes ? "tx.store" : "tx.load");
+    check({writes ? plain_access::write : plain_access::read, running(), memory_.name_of(lock),
+           where, true},
+          place, size);
+  }
+
   void note_restart() noexcept override { log({}, "restart"); }
 
   /// A schedule is short, so housekeeping has to be frequent if it is to be checked at all.

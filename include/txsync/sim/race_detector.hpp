@@ -14,6 +14,7 @@ struct plain_access {
   /// delete and new, which the checker does not see, may have moved the memory between them.
   unsigned lock;
   source_site where;
+  bool atomic = false;  // it may race with another such
 };
 
 class race_detector {
@@ -69,11 +70,11 @@ class race_detector {
       if (earlier.kind == plain_access::retire) return &earlier;
       if (earlier.lock != access.lock && earlier.lock != 0 && access.lock != 0) continue;
       if ((earlier.kind != plain_access::read || access.kind != plain_access::read) &&
-          each.step > clock[earlier.thread]) {
+          !(earlier.atomic && access.atomic) && each.step > clock[earlier.thread]) {
         return &earlier;
       }
       if (earlier.thread == access.thread && earlier.kind == access.kind &&
-          earlier.lock == access.lock && each.bytes == bytes) {
+          earlier.lock == access.lock && earlier.atomic == access.atomic && each.bytes == bytes) {
         same = index;
       }
     }

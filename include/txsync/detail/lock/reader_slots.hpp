@@ -23,9 +23,10 @@ namespace slot_state {
 inline constexpr std::uint64_t doomed = 1;   // another optimistic reader asks it to abort
 inline constexpr std::uint64_t evicted = 2;  // the owner of the word does
 inline constexpr std::uint64_t abort_requested = doomed | evicted;
-inline constexpr std::uint64_t shared = 4;    // a shared holder, who cannot abort
-inline constexpr std::uint64_t stored = 8;    // it stores beside others
-inline constexpr std::uint64_t insists = 64;  // it asks the owner of the word to step back
+inline constexpr std::uint64_t shared = 4;       // a shared holder, who cannot abort
+inline constexpr std::uint64_t stored = 8;       // it stores beside others
+inline constexpr std::uint64_t insists = 64;     // it asks the owner of the word to step back
+inline constexpr std::uint64_t validates = 128;  // the owner may store while it is still inside
 inline constexpr std::uint64_t flags = 0xFF;
 
 // The states of an empty slot.

@@ -14,7 +14,8 @@
 //
 // Invariants:
 // - Only the owner changes `word`. So one compare-and-swap claims it, and a plain store frees it.
-// - The owner touches the lock's data only once everybody else has left.
+// - The owner touches the lock's data only once everybody else has left, but for readers that
+//   validate their loads, and frees the word after a store only once those have left too.
 // - Whoever is inside from a slot has the slot's shard set in the mask.
 // - `mode` changes only while the owner is alone. It and `measured` are the upper layers' to use.
 // - Nothing touches the lock after the store that frees it, or after departing from a slot.

@@ -81,6 +81,11 @@ class machine {
   /// `lock` is null for a plain access.
   virtual void note_access(const void* lock, const void* place, std::size_t size, bool writes,
                            source_site where) noexcept = 0;
+  /// The same for an access that is atomic.
+  virtual void note_racing(const void* lock, const void* place, std::size_t size, bool writes,
+                           source_site where) noexcept {
+    note_access(lock, place, size, writes, where);
+  }
   virtual void note_restart() noexcept = 0;
   virtual housekeeping upkeep() noexcept = 0;
   virtual void note_new(const void* place, std::size_t size) noexcept = 0;

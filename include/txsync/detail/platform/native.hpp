@@ -167,6 +167,9 @@ inline void note_load(const void* /*lock*/, const void* /*place*/, std::size_t /
                       source_site /*where*/) noexcept {}
 inline void note_store(const void* /*lock*/, const void* /*place*/, std::size_t /*size*/,
                        source_site /*where*/) noexcept {}
+/// The same for an atomic access.
+inline void note_racing(const void* /*lock*/, const void* /*place*/, std::size_t /*size*/,
+                        bool /*stores*/, source_site /*where*/) noexcept {}
 inline void note_restart() noexcept {}
 /// Tells it of memory that may have been another object's.
 inline void note_new(const void* /*place*/, std::size_t /*size*/) noexcept {}

@@ -144,6 +144,11 @@ inline void note_store(const void* lock, const void* place, std::size_t size,
   if (running_machine) running_machine->note_access(lock, place, size, true, where);
 }
 
+inline void note_racing(const void* lock, const void* place, std::size_t size, bool stores,
+                        source_site where) noexcept {
+  if (running_machine) running_machine->note_racing(lock, place, size, stores, where);
+}
+
 inline void note_restart() noexcept {
   if (running_machine) running_machine->note_restart();
 }

@@ -56,6 +56,7 @@ template <std::size_t... Sizes>
 [[gnu::noinline]] inline bool check_store(frame& section, access wanted, source_site where) {
   context& self = *section.owner;
   refuse_under_shared(section);
+  await_readers(self);
   if (self.speculating) {
     heed_abort_request(self, where);
     self.mode->before_store(self, wanted, where);
@@ -94,6 +95,8 @@ class barrier {
  public:
   /// What checks a store of a scalar, in a call that also makes it. Void if that is all inline.
   using out_of_line = barrier;
+  /// Whether it lets some accesses race, as atomic ones. See backend/store_first.hpp.
+  static constexpr bool races = false;
 
   [[gnu::always_inline]] explicit barrier(frame& open) noexcept
       : section_(open), owner_(*open.owner) {

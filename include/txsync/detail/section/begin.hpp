@@ -57,7 +57,8 @@ namespace txsync::detail {
                                                  const protocol& mode) noexcept {
   // Looking first spares an owner from waiting for somebody who is about to turn back.
   if (word::held(seen)) return false;
-  if (((visit(*section.lock, own, 0) ^ seen) & (word::owner | word::mode)) != 0) [[unlikely]] {
+  if (((visit(*section.lock, own, mode.arrives_with) ^ seen) & (word::owner | word::mode)) != 0)
+      [[unlikely]] {
     depart(own);
     return false;
   }
@@ -127,7 +128,7 @@ inline void arrive_by_queue(frame& section, const protocol& mode) {
     if (section.policy->protocol_for(lock.word.load(relaxed)) != &mode) return;
     const slot_pin pin;
     reader_slot& own = prepared_slot(section, mode);
-    visit(lock, own, 0);
+    visit(lock, own, mode.arrives_with);
     start_speculating(*section.owner, own, mode);
   };
   guarded(arrive, [&] { return free_word(lock), false; });

@@ -73,7 +73,8 @@ struct TXSYNC_DETAIL_VISIBLE context {
   // vector store, which on Zen 2 costs a quarter of a short section.
   frame* top = nullptr;
   std::uint8_t commit_flags = 0;
-  bool cleans_up = false;      // its memory will be freed when it ends
+  bool readers_inside = false;  // though it has stored: see await_readers()
+  bool cleans_up = false;       // its memory will be freed when it ends
   int uncaught_before = 0;     // exceptions that were in flight when the attempt began to speculate
   frame* outermost = nullptr;  // stale unless `top`
   std::uint64_t tag = 0;       // its thread's

@@ -1,7 +1,10 @@
 // The workings of a handle, for any backend's `Barrier`. transaction.hpp has the contract.
 #pragma once
 
+#include <tuple>
+
 #include <txsync/detail/platform/build_kind.hpp>
+#include <txsync/detail/platform/racing.hpp>
 #include <txsync/detail/section/barriers.hpp>
 #include <txsync/detail/section/handlers.hpp>
 #include <txsync/detail/section/making.hpp>
@@ -62,13 +65,38 @@ class TXSYNC_DETAIL_BUILD_TAG handle {
     (admitted(places, false, where), ...);
   }
 
+  /// Copies of the places, as a `Result`.
+  template <class Result, class... Places>
+  [[gnu::always_inline]] Result load(source_site where, const Places&... places) {
+    if constexpr (Barrier::races && (raceable<held_by<const Places>> && ...)) {
+      if (barrier_.may_load_racing() && (detail::is_aligned(detail::open_place(places)) && ...)) {
+        (hooks::before_access(note_, extent_of(places), where), ...);
+        (platform::note_racing(section().lock, extent_of(places).place, sizeof places, false,
+                               where),
+         ...);
+        const Result values{detail::load_racing(detail::open_place(places))...};
+        barrier_.validate(where);
+        (report(places, false, where), ...);
+        return values;
+      }
+    }
+    admit_loads(where, places...);
+    if constexpr (sizeof...(places) == 1) {
+      return detail::copy_of(detail::open_place(places)...);
+    } else {
+      return {detail::copy_of(detail::open_place(places))...};
+    }
+  }
+
   template <class Place, class Value>
   [[gnu::always_inline]] void store(Place& place, Value&& value, source_site where) {
     using held = held_by<Place>;
     static_assert(instantiated<check_store_types<held, Value>>);
     if constexpr (storable<held> && std::is_convertible_v<Value, held>) {
-      if constexpr (std::is_scalar_v<held> && !std::is_void_v<typename Barrier::out_of_line> &&
-                    !hooks::observes) {
+      if constexpr (Barrier::races && raceable<held>) {
+        return store_scalar(place, static_cast<held>(std::forward<Value>(value)), where);
+      } else if constexpr (std::is_scalar_v<held> &&
+                           !std::is_void_v<typename Barrier::out_of_line> && !hooks::observes) {
         if (!barrier_.unchecked()) [[unlikely]] {
           return barrier_.resume(store_checked(
               section(), place, static_cast<held>(std::forward<Value>(value)), where));
@@ -131,6 +159,21 @@ class TXSYNC_DETAIL_BUILD_TAG handle {
   }
 
  private:
+  template <class Place>
+  [[gnu::always_inline]] void store_scalar(Place& place, value_of<Place> value, source_site where) {
+    auto& target = detail::open_place(place);
+    hooks::before_access(note_, extent_of(place), where);
+    if (detail::is_aligned(target) && barrier_.may_store_racing(where)) {
+      platform::note_racing(section().lock, &target, sizeof target, true, where);
+      report(place, true, where);
+      detail::log_old_bytes(owner(), target);
+      return detail::store_racing(target, value);
+    }
+    barrier_.before_store(where, extent_of(place));
+    admitted(place, true, where);
+    detail::overwrite(owner(), target, value);
+  }
+
   /// The whole store, so that the body need keep nothing in a register across the call.
   template <class Place>
   [[gnu::noinline]] static bool store_checked(frame& open, Place& place, value_of<Place> value,
@@ -161,8 +204,14 @@ class TXSYNC_DETAIL_BUILD_TAG handle {
     const lock_word* lock = barrier_.section().lock;
     stores ? platform::note_store(lock, extent.place, extent.size, where)
            : platform::note_load(lock, extent.place, extent.size, where);
-    hooks::after_access({extent, stores, place_traits<Place>::is_wrapper, std::is_empty_v<Place>},
-                        where);
+    report(place, stores, where);
+  }
+
+  template <class Place>
+  [[gnu::always_inline]] static void report(const Place& place, bool stores,
+                                            source_site where) noexcept {
+    hooks::after_access(
+        {extent_of(place), stores, place_traits<Place>::is_wrapper, std::is_empty_v<Place>}, where);
   }
 
   Barrier barrier_;

@@ -43,6 +43,7 @@ inline void enter_inner(frame& section) {
   context& self = *section.owner;
   refuse_while_validating(self);
   resume_restart(self);
+  await_readers(self);
   if (find_entry_mode(self, *section.lock, section.entry)) return;
   section.entry = entry_mode_in(self, *section.lock);
   if (section.entry == entry_mode::own) {
@@ -56,6 +57,7 @@ inline void enter_inner(frame& section) {
 /// Opens `section` inside the innermost one.
 inline void open_inner(frame& section) noexcept {
   context& self = *section.owner;
+  await_readers(self);
   heed_body_holds(self);
   section.jumps = section.jumps && self.top->jumps;  // safe only if every open section asked for it
   section.parent = self.top;

@@ -140,6 +140,14 @@ template <class T>
   detail::write_bytes(target, value);
 }
 
+/// For a caller that makes the store itself.
+template <class T>
+[[gnu::always_inline]] inline void log_old_bytes(context& self, T& place) {
+  if (detail::keep_moved_local<sizeof(T)>(self, &place)) return;
+  reserve(self, self.undo, undo_entries_for(sizeof(T)));
+  log_bytes<sizeof(T)>(self.undo, &place);
+}
+
 /// Logs the old value and stores the new one, or throws and does neither.
 template <class T, class Value>
 [[gnu::always_inline]] inline void overwrite(context& self, T& place, Value&& value) {

@@ -1,10 +1,32 @@
-// Letting go of what an attempt holds.
+// Letting go of what an attempt holds, and what must come first.
 #pragma once
 
-#include <txsync/detail/lock/overflow.hpp>
+#include <txsync/detail/lock/drain.hpp>
+#include <txsync/detail/section/hooks.hpp>
 #include <txsync/detail/section/logging.hpp>
 
 namespace txsync::detail {
+
+[[gnu::noinline]] inline void drain_readers(context& self) noexcept {
+  lock_word& lock = *self.outermost->lock;
+  const occupants all{.firm = true};
+  if (!platform::poll([&] { return !occupant(lock, all); })) {
+    hooks::pauses(self);
+    wait_out(lock, *self.outermost->policy, all, {});
+    hooks::resumes(self);
+  }
+  lock.word.store(lock.word.load(relaxed) & ~word::storing, relaxed);
+  self.readers_inside = false;
+  self.note_watchers_of(lock);
+}
+
+/// An owner may store atomically beside readers that validate. It calls this before it does
+/// anything else to the lock's data, enters another section or lock, or leaves its body.
+[[gnu::always_inline]] inline void await_readers(context& self) noexcept {
+  if (self.readers_inside) [[unlikely]] {
+    drain_readers(self);
+  }
+}
 
 inline void release_claims(context& self, std::size_t mark) noexcept {
   if (self.claims.size() > mark) self.mode->release_claims(self, mark);

@@ -36,6 +36,7 @@ inline void resume_restart(context& self) {
 
 [[gnu::noinline]] inline void request_restart(context& self, const restart_request& request) {
   refuse_while_validating(self);
+  await_readers(self);
   platform::note_restart();
   if (self.pending.target == nullptr) self.pending = request;
   self.needs_slow_commit();

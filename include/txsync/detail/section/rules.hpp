@@ -35,6 +35,7 @@ struct protocol {
   /// Added to the calm state of a reader slot, so that only a barrier which knows the protocol lets
   /// an access pass inline. With 0, a load needs no more than that nobody has asked for an abort.
   std::uint64_t tag = 0;
+  std::uint64_t arrives_with = 0;  // flags of the reader slot
   /// Before an attempt arrives in the lock. May throw.
   void (*prepare)(frame&, reader_slot&) = nullptr;
   void (*before_load)(context&, access, source_site) = nullptr;

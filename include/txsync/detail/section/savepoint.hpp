@@ -11,6 +11,7 @@
 #include <utility>
 
 #include <txsync/detail/section/making.hpp>
+#include <txsync/detail/section/release.hpp>
 
 namespace txsync::detail {
 
@@ -46,6 +47,7 @@ class savepoint {
                                                 action* older_actions) noexcept {
     context& self = *section.owner;
     if (self.pending.target != nullptr) return;  // the restart will undo all of it
+    await_readers(self);
     if (end != unsealed) {
       // The log is undone from its top, so the scope's entries move above the later ones.
       std::rotate(self.undo.begin() + first, self.undo.begin() + end, self.undo.end());

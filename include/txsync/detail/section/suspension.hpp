@@ -10,6 +10,7 @@ class suspension {
  public:
   explicit suspension(context& suspended) noexcept {
     hooks::gives_up_isolation();
+    await_readers(suspended);
     lock_user& user = user_with_delegate();
     inner_.commit_flags = commit_flag::suspends;
     inner_.cleans_up = true;  // by the destructor

@@ -77,6 +77,16 @@ inline void upgrade_or_restart(context& self, restart_reason reason, source_site
   }
 }
 
+/// For a reader that validates its loads: keeps writers from storing until it has left instead.
+inline void hold_writers_off(context& self, source_site where) {
+  reader_slot& own = *self.speculating;
+  if ((own.state.load(relaxed) & slot_state::validates) == 0) return;
+  // Sequentially consistent: this sees a writer's claim, or the writer sees the flag gone.
+  own.state.fetch_and(~slot_state::validates, seq_cst);
+  if ((self.outermost->lock->word.load(seq_cst) & word::storing) != 0)
+    abort_self(self, nullptr, where);
+}
+
 inline void refuse_under_shared(const frame& section) {
   if (section.entry == entry_mode::under_shared) [[unlikely]] {
     misuse(
@@ -92,6 +102,7 @@ inline void before_plain_accesses(const context& self) noexcept {
 
 /// Pins the open sections of an attempt that is not speculating.
 inline void pin(context& self) noexcept {
+  await_readers(self);
   before_plain_accesses(self);
   self.needs_slow_commit();
   if (!self.outermost->pinned) {
