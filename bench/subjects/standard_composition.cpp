@@ -1,8 +1,10 @@
 // The standard library on the workloads that need more than a lock.
 #include <condition_variable>
+#include <cstddef>
 #include <cstdint>
 #include <deque>
 #include <mutex>
+#include <optional>
 #include <shared_mutex>
 #include <vector>
 
@@ -63,11 +65,64 @@ class signalled_buffers {
   bool closed_ = false;
 };
 
-using standard_rings =
-    workload_list<token_ring<signalled_buffers, 1>, token_ring<signalled_buffers, 16>>;
+/// A condition variable for each end, notified after the unlock.
+class signalled_channel {
+ public:
+  explicit signalled_channel(std::size_t capacity) : capacity_(capacity) {}
+
+  bool push(std::mutex& mutex, std::uint64_t item) {
+    {
+      std::unique_lock held(mutex);
+      has_room_.wait(held, [&] { return items_.size() < capacity_ || closed_; });
+      if (closed_) {
+        return false;
+      }
+      items_.push_back(item);
+    }
+    has_items_.notify_one();
+    return true;
+  }
+
+  std::optional<std::uint64_t> pop(std::mutex& mutex) {
+    std::uint64_t item = 0;
+    {
+      std::unique_lock held(mutex);
+      has_items_.wait(held, [&] { return !items_.empty() || closed_; });
+      if (closed_) {
+        return std::nullopt;
+      }
+      item = items_.front();
+      items_.pop_front();
+    }
+    has_room_.notify_one();
+    return item;
+  }
+
+  void close(std::mutex& mutex) {
+    const std::lock_guard held(mutex);
+    closed_ = true;
+    has_room_.notify_all();
+    has_items_.notify_all();
+  }
+
+  [[nodiscard]] std::vector<std::uint64_t> contents() const {
+    return {items_.begin(), items_.end()};
+  }
+
+ private:
+  std::size_t capacity_;
+  std::deque<std::uint64_t> items_;
+  std::condition_variable has_room_;
+  std::condition_variable has_items_;
+  bool closed_ = false;
+};
+
+using standard_waits =
+    workload_list<token_ring<signalled_buffers, 1>, token_ring<signalled_buffers, 16>,
+                  bounded_queue<signalled_channel>>;
 using standard_map = set_workload<standard_hash_set>;
 
-const registration<std::mutex, standard_rings> mutex_rings("std::mutex", side::peer);
+const registration<std::mutex, standard_waits> mutex_waits("std::mutex", side::peer);
 const registration<holding<std::mutex>, workload_list<orders, standard_map>> mutex_others(
     "std::mutex", side::peer);
 const registration<holding_shared<std::shared_mutex>, workload_list<standard_map>> shared_mutex_map(

@@ -3,7 +3,9 @@
 #include <txsync/containers/queue.hpp>
 #include <txsync/txsync.hpp>
 
+#include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -58,6 +60,49 @@ class retrying_buffers {
   alignas(separation) bool closed_ = false;
 };
 
+class retrying_channel {
+ public:
+  explicit retrying_channel(std::size_t capacity) : items_(capacity) {}
+
+  bool push(auto& subject, std::uint64_t item) {
+    return subject.write([&](auto& tx) {
+      if (tx.load(closed_)) {
+        return false;
+      }
+      items_.push(tx, item);
+      return true;
+    });
+  }
+
+  std::optional<std::uint64_t> pop(auto& subject) {
+    return subject.write([&](auto& tx) -> std::optional<std::uint64_t> {
+      if (tx.load(closed_)) {
+        return std::nullopt;
+      }
+      return items_.pop(tx);
+    });
+  }
+
+  void close(auto& subject) {
+    subject.write([&](auto& tx) { tx.store(closed_, true); });
+  }
+
+  /// Empties the queue, since it shows only its front.
+  [[nodiscard]] std::vector<std::uint64_t> contents() const {
+    return while_idle([&](auto& tx) {
+      std::vector<std::uint64_t> all;
+      while (const auto item = items_.try_pop(tx)) {
+        all.push_back(*item);
+      }
+      return all;
+    });
+  }
+
+ private:
+  mutable txsync::queue<std::uint64_t> items_;
+  alignas(separation) bool closed_ = false;
+};
+
 class txsync_hash_set : public hash_set_info {
  public:
   explicit txsync_hash_set(const std::vector<std::uint64_t>& keys) {
@@ -94,10 +139,10 @@ struct open_nesting : sections<Lock> {
 };
 
 template <class Lock>
-using composing =
-    registration<sections<Lock>,
-                 workload_list<token_ring<retrying_buffers, 1>, token_ring<retrying_buffers, 16>,
-                               orders, set_workload<txsync_hash_set>>>;
+using composing = registration<
+    sections<Lock>,
+    workload_list<token_ring<retrying_buffers, 1>, token_ring<retrying_buffers, 16>,
+                  bounded_queue<retrying_channel>, orders, set_workload<txsync_hash_set>>>;
 
 template <class Subject>
 using ordering = registration<Subject, workload_list<orders>>;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "workloads/apart.hpp"
+#include "workloads/bounded_queue.hpp"
 #include "workloads/busy.hpp"
 #include "workloads/chained_set.hpp"
 #include "workloads/counter.hpp"
@@ -44,9 +45,9 @@ using changing_workloads =
 
 /// The workloads that need more of a subject, and so run only where they are registered by name.
 using special_workloads =
-    workload_list<token_ring_info<1>, token_ring_info<16>, orders, hash_set_info, reservations_info,
-                  ranked, busy_io<0>, busy_io<1>, busy_io<5>, busy_io<100>, only_io,
-                  iotest<io_kind::file_read>, iotest<io_kind::file_append>,
+    workload_list<token_ring_info<1>, token_ring_info<16>, bounded_queue_info, orders,
+                  hash_set_info, reservations_info, ranked, busy_io<0>, busy_io<1>, busy_io<5>,
+                  busy_io<100>, only_io, iotest<io_kind::file_read>, iotest<io_kind::file_append>,
                   iotest<io_kind::file_overwrite>, iotest<io_kind::pipe_read>,
                   iotest<io_kind::pipe_write>>;
 
