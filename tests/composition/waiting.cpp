@@ -174,6 +174,23 @@ TEST_CASE("unrelated commits, readers and rollbacks seldom wake a sleeper", "[wa
   CHECK(taken == 1);
 }
 
+TEST_CASE("a first retry sleeps at once, and unrelated commits wake it only once", "[waiting]") {
+  FOR_EACH_LOCK(lock, every_kind);
+  cell x, unrelated;
+  long taken = 0;
+  sleeper waiter(lock, take(x, taken));
+  lock.read(x.value);
+  linger();
+  CHECK(waiter.retries() == 1);
+  for (long round = 0; round < 5; ++round) {
+    lock.write(unrelated.value, round);
+    linger();
+  }
+  CHECK(waiter.retries() <= 2);
+  lock.write(x.value, 1);
+  waiter.join();
+}
+
 TEST_CASE("two sections that store and then retry do not wake each other", "[waiting]") {
   FOR_EACH_LOCK(lock, every_kind);
   cell shared, go;

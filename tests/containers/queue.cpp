@@ -73,6 +73,69 @@ TEMPLATE_LIST_TEST_CASE("producers and consumers wait for each other", "", all_l
   CHECK(times_seen == std::vector<int>(2 * each, 1));
 }
 
+TEMPLATE_LIST_TEST_CASE("one push or pop wakes one of many sleepers", "", all_locks) {
+  constexpr int sleepers = 6;
+  const bool consume = GENERATE(true, false);
+  runner<TestType> run;
+  txsync::queue<int> queue(1);
+  const auto call = [&](auto& tx, bool pops) {
+    pops ? static_cast<void>(queue.pop(tx)) : queue.push(tx, 1);
+  };
+  if (!consume) run.commit([&](auto& tx) { call(tx, false); });
+  std::atomic<int> runs = 0;
+  std::atomic<int> served = 0;
+  thread_group threads;
+  for (int each = 0; each < sleepers; ++each) {
+    threads.start([&] {
+      run.commit([&](auto& tx) {
+        tx.retry_for(1ms);  // so that it has noted its loads when it comes to wait
+        if (tx.status().reason == txsync::restart_reason::retry) ++runs;
+        call(tx, consume);
+      });
+      ++served;
+    });
+    await([&] { return runs > each; });
+    linger();
+  }
+  for (int round = 1; round <= sleepers; ++round) {
+    run.commit([&](auto& tx) { call(tx, !consume); });
+    await([&] { return served == round; });
+    linger();
+  }
+  threads.join();
+  // A herd would make 27 runs. A sleeper that loses a conflict wakes one more.
+  CHECK(runs <= 3 * sleepers);
+}
+
+TEMPLATE_LIST_TEST_CASE("a woken consumer that takes nothing wakes the next", "", all_locks) {
+  const bool throws = GENERATE(true, false);
+  runner<TestType> run;
+  txsync::queue<int> queue;
+  std::atomic<int> waiting = 0;
+  std::atomic<bool> gives_up = false;
+  int taken = 0;
+  const auto consume = [&](bool fickle) {
+    run.commit([&](auto& tx) {
+      tx.retry_for(1ms);
+      if (fickle && gives_up && !throws) return;
+      ++waiting;
+      const int item = queue.pop(tx);
+      if (fickle) throw failure{};
+      taken = item;
+    });
+  };
+  thread_group threads([&] { fails([&] { consume(true); }); });
+  await([&] { return waiting >= 1; });
+  linger();
+  threads.start([&] { consume(false); });
+  await([&] { return waiting >= 2; });
+  linger();
+  gives_up = true;
+  run.commit([&](auto& tx) { queue.push(tx, 7); });
+  threads.join();
+  CHECK(taken == 7);
+}
+
 // Whether `call` retries.
 bool blocks(htm_handle& tx, const htm_runner::body& call) {
   return tx.or_else(

@@ -189,5 +189,96 @@ const registration bounded("retry/bounded_queue", {.weight = 3}, []<class Lock>(
   });
 });
 
+/// Makes the call's later attempts note their loads, so that they can sleep in line.
+void expect_to_retry(auto& tx) {
+  if (tx.status().attempt == 1) tx.retry_for(1ns);
+}
+
+// There are as many items as takers, so a push that wakes too few leaves one asleep.
+const registration turns("retry/line", {.weight = 5}, []<class Lock>(dice& roll) {
+  Lock lock;
+  txsync::queue<int> channel(2);
+  const bool at_once = roll.below(2) == 0;
+  in_threads(3, roll, [&](std::size_t index, dice& own) {
+    if (index < 2) {
+      return section(lock, [&](auto& tx) { expect_to_retry(tx), channel.pop(tx); });
+    }
+    for (int round = at_once ? 1 : 2; round > 0; --round) {
+      linger(any_pause(own));
+      section(lock, [&](auto& tx) {
+        channel.push(tx, 1);
+        if (at_once) channel.push(tx, 2);
+      });
+    }
+  });
+});
+
+// One sleeper never keeps the only item, so the other must get it whichever has the turn.
+const registration passed("retry/turn_passed_on", {.weight = 8}, []<class Lock>(dice& roll) {
+  enum class way { throws, leaves, undoes, wants_two, waits_on, falls_back, handler_throws };
+  const way how = roll.one_of({way::throws, way::leaves, way::undoes, way::wants_two, way::waits_on,
+                               way::falls_back, way::handler_throws});
+  Lock lock;
+  txsync::queue<int> channel(2);
+  cell pushed;
+  cell done;
+  const auto pop = [&](auto& tx) { channel.pop(tx); };
+  const auto waver = [&](auto& tx) {
+    expect_to_retry(tx);
+    if (get(tx, done) != 0 || (how == way::leaves && get(tx, pushed) != 0)) return;
+    if (how == way::handler_throws) tx.on_rollback([](txsync::status) { throw refusal{}; });
+    if (how == way::undoes) return refused_section(lock, pop);
+    if (how == way::falls_back) {
+      const auto sleep = [](auto& branch) { branch.retry(); };
+      const auto peek = [&](auto&) { refused_section(lock, pop); };
+      return tx.or_else(body_ref<Lock>(peek), body_ref<Lock>(sleep));
+    }
+    pop(tx);
+    if (how == way::wants_two) pop(tx);
+    if (how == way::waits_on) tx.retry();
+    throw refusal{};
+  };
+  in_threads(3, roll, [&](std::size_t index, dice& own) {
+    if (index == 0) {
+      try {
+        section(lock, waver);
+      } catch (const refusal&) {
+      } catch (const txsync::late_error&) {
+      }
+      return;
+    }
+    linger(any_pause(own));
+    section(lock, [&](auto& tx) {
+      if (index == 1) return channel.push(tx, 1), put(tx, pushed, 1);
+      expect_to_retry(tx);
+      pop(tx);
+      put(tx, done, 1);
+    });
+  });
+});
+
+// The first sleeper's handler waits for the second sleeper, so it must not keep a turn meanwhile.
+const registration handler("retry/handler_before_line", {.weight = 3}, []<class Lock>(dice& roll) {
+  Lock lock;
+  txsync::queue<int> channel(1);
+  cell done;
+  const auto await_done = [&](txsync::status) {
+    section(lock, [&](auto& tx) {
+      if (get(tx, done) == 0) tx.retry();
+    });
+  };
+  in_threads(3, roll, [&](std::size_t index, dice& own) {
+    if (index != 0) linger(any_pause(own));
+    section(lock, [&](auto& tx) {
+      if (index == 1) return channel.push(tx, 1);
+      expect_to_retry(tx);
+      if (get(tx, done) != 0) return;
+      if (index == 0) tx.on_rollback(await_done);
+      channel.pop(tx);
+      put(tx, done, 1);
+    });
+  });
+});
+
 }  // namespace
 }  // namespace txsync_test::scenarios

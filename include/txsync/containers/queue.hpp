@@ -4,6 +4,9 @@
 // vacant tail, and a bounded queue is a ring. The consumer learns that the queue is empty,
 // and the producer that it is full, from the cell at its own end. So they meet only in those
 // states.
+//
+// Consumers sleep in line for elements, and producers for room, so that a push or a pop wakes only
+// one of them. Each stores once to the `passed` of its end: see detail/section/wait_line.hpp.
 #pragma once
 
 #include <cstddef>
@@ -61,12 +64,12 @@ class queue {
 
   template <class... Arguments>
   void emplace(transaction auto& tx, Arguments&&... arguments) {
-    if (!try_emplace(tx, std::forward<Arguments>(arguments)...)) tx.retry();
+    if (!try_emplace(tx, std::forward<Arguments>(arguments)...)) wait_for(tx, head_, tail_);
   }
 
   /// Moves from `source`, which a rollback refills. It must outlive the outermost section.
   void push_from(transaction auto& tx, T& source) {
-    if (!try_push_from(tx, source)) tx.retry();
+    if (!try_push_from(tx, source)) wait_for(tx, head_, tail_);
   }
 
   /// These return false, and leave their arguments alone, if the queue is full.
@@ -103,7 +106,7 @@ class queue {
   /// Removes the oldest element and returns a copy, since a rollback needs the original. Retries
   /// while the queue is empty.
   T pop(transaction auto& tx) {
-    if (empty(tx)) tx.retry();
+    if (empty(tx)) wait_for(tx, tail_, head_);
     return take_oldest<T>(tx);
   }
 
@@ -115,7 +118,7 @@ class queue {
   /// Moves the oldest element into `target`, and a rollback moves it back. `target` must outlive
   /// the outermost section. Retries while the queue is empty.
   void pop_into(transaction auto& tx, T& target) {
-    if (!try_pop_into(tx, target)) tx.retry();
+    if (!try_pop_into(tx, target)) wait_for(tx, tail_, head_);
   }
 
   [[nodiscard]] bool try_pop_into(transaction auto& tx, T& target) {
@@ -177,6 +180,14 @@ class queue {
   };
 
   [[nodiscard]] bool bounded() const noexcept { return !ring_.empty(); }
+
+  /// Retries until the `other` end moves, for a call that would then move its `own`. It must follow
+  /// oldest_element() or vacant_tail() at once, since it stands in for their two loads.
+  [[noreturn, gnu::always_inline]] static void wait_for(
+      transaction auto& tx, const end& other, const end& own,
+      source_site where = source_site::current()) {
+    detail::retry_in_line(*detail::section_of(tx).owner, {&other.passed, &own.passed}, where);
+  }
 
   T* oldest_element(transaction auto& tx) const { return tx.load(tx.load(head_.at)->element); }
 

@@ -94,8 +94,9 @@ class basic_predictor {
 
   void slept_in_retry(source_site where) noexcept {
     if (is_kept_out(key_of(where))) return;
-    claim(key_of(where)).retries = 8;
-    retries_last_ = 64;
+    // Noting the loads of so many sections costs about as much as one needless wake-up.
+    constexpr std::uint8_t sections = 64;
+    retries_last_ = claim(key_of(where)).retries = sections;
   }
 
   /// Whether asking expects_retry() is still worth its time.

@@ -47,6 +47,8 @@ class wait_list {
 
   /// Only as fresh as the caller's other ordering makes it.
   [[nodiscard]] bool any() const noexcept { return count_.load(relaxed) != 0; }
+  /// Of all keys together, and no fresher than any().
+  [[nodiscard]] std::uint32_t size() const noexcept { return count_.load(relaxed); }
 
   static bool is_listed(const wait_node& node) noexcept {
     return node.listed.load(relaxed) && node.generation == native::fork_generation();

@@ -93,6 +93,8 @@ class action_list {
     }
   }
 
+  [[nodiscard]] bool any_due() const noexcept { return due_ != nullptr; }
+
   /// Runs what is due, which may start sections. Returns the first exception; the rest still run.
   [[nodiscard]] std::exception_ptr run_due() {
     // Sections that the actions start must not take back the memory that these are in.

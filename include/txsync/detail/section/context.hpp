@@ -8,6 +8,7 @@
 #include <txsync/detail/section/extension.hpp>
 #include <txsync/detail/section/frame.hpp>
 #include <txsync/detail/section/undo_log.hpp>
+#include <txsync/detail/section/wait_line.hpp>
 
 namespace txsync::detail {
 
@@ -56,6 +57,9 @@ struct attempt_state {
   nanos wake_at = eternity;            // the earliest deadline of its timed retries
   wake_source* wake_sources = nullptr;
   rerun_wait* before_rerun = nullptr;  // owned
+  wait_line line;                      // in which its pending retry may sleep
+  std::size_t loads_before_line = 0;
+  wait_line turn;  // in which the sleep before it got a turn
 };
 
 struct TXSYNC_DETAIL_VISIBLE context {

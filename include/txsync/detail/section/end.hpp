@@ -34,6 +34,7 @@ inline void close_attempt(context& self) noexcept {
       *link = (*link)->next;
     }
   }
+  pass_turn_on(self.attempt.turn);
   delete self.attempt.before_rerun;
   wake_source* sources = std::exchange(self.attempt, {}).wake_sources;
   self.top = nullptr;
@@ -69,6 +70,28 @@ inline void wake_lock_watchers(const context& self, std::uint64_t reasons = any_
   for (const lock_word* each : self.inner_locks) wake_watchers(lock_key(each), reasons);
 }
 
+/// Wakes those who sleep for the stores from `mark` on. Addresses are only keys here.
+inline void wake_for_stores(const context& self, std::size_t mark) noexcept {
+  if (self.undo.size() == mark) return;
+  wake_watchers(commit_key(self.outermost->lock));
+  for (const lock_word* each : self.inner_locks) wake_watchers(commit_key(each));
+  for (const undo_entry* each = self.undo.begin() + mark; each != self.undo.end(); ++each) {
+    const access stored = each->extent();
+    for_each_watch_block(stored.place, stored.size, [](std::uintptr_t key, std::uint64_t bytes) {
+      wake_watchers(key, bytes);
+    });
+    give_turn(stored.place);
+  }
+}
+
+/// Whether the attempt has a store to `place` that it has not undone.
+inline bool has_stored_to(const context& self, const void* place) noexcept {
+  for (const undo_entry& each : self.undo) {
+    if (each.extent().place == place) return true;
+  }
+  return false;
+}
+
 /// Makes an outermost section's or an open child's work final, and wakes whom it concerns.
 inline void publish(frame& section) noexcept {
   context& self = *section.owner;
@@ -83,11 +106,7 @@ inline void publish(frame& section) noexcept {
 
   // From here on, addresses are only keys.
   if (self.outermost->pinned) wake_lock_watchers(self);
-  for (const undo_entry* each = self.undo.begin() + marks.undo; each != self.undo.end(); ++each) {
-    for_each_watch_block(
-        each->extent().place, each->extent().size,
-        [](std::uintptr_t key, std::uint64_t bytes) { wake_watchers(key, bytes); });
-  }
+  wake_for_stores(self, marks.undo);
 }
 
 /// Runs the handlers of an attempt that has ended, and throws late_error if one threw, or an action
@@ -152,7 +171,11 @@ inline void close_undone(frame& section) noexcept {
 inline void close_committed(frame& section) noexcept {
   context& self = *section.owner;
   if (commits_for_good(section)) publish(section);
-  if (!section.parent) return close_attempt(self);
+  if (!section.parent) {
+    wait_line& turn = self.attempt.turn;
+    if (turn.taken && has_stored_to(self, turn.taken)) turn = {};
+    return close_attempt(self);
+  }
   if (section.purpose == role::open_child) {
     self.undo.truncate(section.inner_marks.undo);
     self.inner_locks.truncate(section.inner_marks.inner_locks);

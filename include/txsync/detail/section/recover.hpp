@@ -148,7 +148,11 @@ inline void restart_outermost(frame& section, const restart_request& request) {
     restart_outermost(section, request);
   }
   section.pinned = section.irrevocable = false;
-  section.purpose == role::exclusive ? begin_exclusive(section) : begin_outermost(section);
+  guarded(
+      [&] {
+        section.purpose == role::exclusive ? begin_exclusive(section) : begin_outermost(section);
+      },
+      [&] { return pass_turn_on(self.attempt.turn), false; });
   hooks::began_again(section);
   return true;
 }

@@ -6,6 +6,10 @@
 // to enter one of the locks, sees the flag, and wakes the nodes for what it stored. So no wake-up
 // is lost, and a lock without sleepers costs a commit one test.
 //
+// Only an attempt that is expected to retry notes its loads. Any other sleeps until the next commit
+// that stores under one of its locks, and the attempts after it note theirs. So a call is woken by
+// an unrelated commit once at most. A container's call may also sleep in line: see wait_line.hpp.
+//
 // A pinned attempt that retries may have written plainly, so it wakes the lock's other sleepers: an
 // echo. Two of them would keep each other awake, so each answers echoes ever more slowly.
 #pragma once
@@ -42,6 +46,27 @@ namespace txsync::detail {
 [[noreturn, gnu::always_inline]] inline void retry(context& self, source_site where) {
   restart(self,
           {.target = &section_to_retry(self), .reason = restart_reason::retry, .where = where});
+}
+
+/// How many loads tell a container's call that it has to wait.
+inline constexpr std::size_t loads_of_line = 2;
+
+[[gnu::noinline]] inline void request_retry_in_line(context& self, wait_line line,
+                                                    source_site where) {
+  frame& target = section_to_retry(self);
+  request_restart(self, {.target = &target, .reason = restart_reason::retry, .where = where});
+  // A branch's alternative may commit or retry on other grounds. And a rollback gives back what the
+  // attempt has taken, so then there may be units after all.
+  if (target.parent || !self.attempt.tracks_loads || has_stored_to(self, line.taken)) return;
+  self.attempt.line = line;
+  self.attempt.loads_before_line = self.loads.size() - loads_of_line;
+}
+
+/// retry(), for a container whose last `loads_of_line` loads have found no unit of `line`.
+[[noreturn, gnu::always_inline]] inline void retry_in_line(context& self, wait_line line,
+                                                           source_site where) {
+  request_retry_in_line(self, line, where);
+  leave_body(self);
 }
 
 [[noreturn]] inline void retry_at_most_until(context& self, nanos deadline, source_site where) {
@@ -96,26 +121,41 @@ inline void retry_unless_stopped(context& self, const std::stop_token& token, so
 }
 #endif
 
-/// Ends an outermost attempt that has retried and been undone, and sleeps if it knows what for.
+/// Sets what an outermost attempt that has retried and been undone is to sleep for.
+inline void choose_watches(context& self, watch_set& watched) {
+  attempt_state& attempt = self.attempt;
+  if (!attempt.tracks_loads) return watched.set_for_any_store(self);
+  access* const loads = self.loads.begin();
+  if (!attempt.line.added || self.outermost->pinned || !self.inner_locks.empty() ||
+      self.actions.any_due()) {
+    return watched.set(self, loads, self.loads.end());
+  }
+  watched.set(self, loads, loads + attempt.loads_before_line);
+  watched.join(attempt.line);
+  if (attempt.turn.added == attempt.line.added) attempt.turn = {};
+}
+
+/// Ends such an attempt, and sleeps. Leaves the turn that it may get to the next attempt.
 [[gnu::noinline]] inline void sleep_in_retry(frame& section) {
   context& self = *section.owner;
-  const bool knows_its_loads = self.attempt.tracks_loads;
+  const advisor& advice = *section.policy->advice;
   section.past().track_loads = true;
   if (section.pinned) wake_lock_watchers(self, watch_set::echo);
   watch_set watched;
-  if (knows_its_loads) {
-    guarded([&] { watched.set(self, self.loads.begin(), self.loads.end()); },
-            [&] { return absorb_exception(section); });
-  }
+  guarded([&] { choose_watches(self, watched); }, [&] { return absorb_exception(section); });
   close_undone(section);
   run_handlers(self, false);
-  section.policy->advice->retried();
-  if (!knows_its_loads || (watched.is_notified() && !section.pinned)) return;
-  abort_suspended_in(self, *section.lock);
-  for_each_extension(self, [](extension& each) { each.before_sleep(); });
-  watched.sleep(section.past().echoes);
-  section.policy->advice->slept(section);
-  section.past().deadlock_timeouts = 0;
+  for (int offers = watched.offers_worth_making(); offers > 0 && !watched.is_notified(); --offers) {
+    advice.retried();
+  }
+  if (!watched.is_notified() || section.pinned) {
+    abort_suspended_in(self, *section.lock);
+    for_each_extension(self, [](extension& each) { each.before_sleep(); });
+    watched.sleep(section.past().echoes);
+    section.past().deadlock_timeouts = 0;
+  }
+  advice.slept(section);
+  self.attempt.turn = watched.leave_line();
 }
 
 /// Shared by a wait(tx) and the notifies that came before it in the thread, and by no later ones.

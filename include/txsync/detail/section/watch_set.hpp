@@ -17,6 +17,8 @@ class watch_set {
   watch_set& operator=(const watch_set&) = delete;
 
   ~watch_set() {
+    wait_line turn = leave_line();
+    pass_turn_on(turn);
     while (sources_) delete std::exchange(sources_, sources_->next);
     for (std::size_t each = 0; each < count_; ++each) {
       watchers_of(nodes_[each].key).remove(nodes_[each]);
@@ -28,29 +30,52 @@ class watch_set {
     });
   }
 
-  /// While the attempt is still inside its locks. If it throws, it has set nothing.
+  // These three are for while the attempt is still inside its locks. If one throws, it has set
+  // nothing.
+
   void set(context& self, access* first, access* last) {
     if (last - first > 1) {
       std::qsort(first, static_cast<std::size_t>(last - first), sizeof(access), by_address);
     }
-    const bool pinned = self.outermost->pinned;
-    std::size_t needed = (1 + self.inner_locks.size()) * (pinned ? 2 : 1);
-    for_each_block(first, last, [&](std::uintptr_t /*key*/, std::uint64_t /*bytes*/) { ++needed; });
-    if (needed > few) {
-      const library_call scope;
-      many_.reset(nodes_ = new wait_node[needed]);
-    }
-
+    std::size_t blocks = 0;
+    for_each_block(first, last, [&](std::uintptr_t /*key*/, std::uint64_t /*bytes*/) { ++blocks; });
+    make_room(self, blocks);
     for_each_block(first, last, [&](std::uintptr_t key, std::uint64_t bytes) { add(key, bytes); });
-    watch_locks(self, pinned ? ~echo : any_reason);
-    first_echo_ = count_;
-    if (pinned) watch_locks(self, echo);
-    deadline_ = self.attempt.wake_at;
-    sources_ = std::exchange(self.attempt.wake_sources, nullptr);
-    connect_sources();
+    watch_all_but_stores(self);
+  }
+
+  /// In place of set(), for an attempt that has not noted its loads.
+  void set_for_any_store(context& self) {
+    make_room(self, 1 + self.inner_locks.size());
+    add(commit_key(self.outermost->lock), any_reason);
+    for (const lock_word* each : self.inner_locks) add(commit_key(each), any_reason);
+    watch_all_but_stores(self);
+  }
+
+  /// After set().
+  void join(wait_line line) noexcept {
+    line_ = line;
+    in_line_.key = line_key(line.added);
+    in_line_.sleeper = &sleeper_;
+    watchers_of(in_line_.key).add(in_line_);
+  }
+
+  /// Returns the line if the sleeper has got a turn there, which the caller must use or pass on.
+  [[nodiscard]] wait_line leave_line() noexcept {
+    const wait_line line = std::exchange(line_, {});
+    return line.added && !watchers_of(in_line_.key).remove(in_line_) ? line : wait_line{};
   }
 
   [[nodiscard]] bool is_notified() const noexcept { return sleeper_.is_notified(); }
+
+  /// How often to offer the CPU before sleeping. Among few sleepers the wake-up tends to come
+  /// within a few offers. Among many it seldom does, and one who stays awake takes work piece by
+  /// piece, at a restart for each, where a sleeper finds a batch. An offer may overrun a deadline.
+  [[nodiscard]] int offers_worth_making() const noexcept {
+    constexpr std::uint32_t few_sleepers = 8;
+    if (watchers_of(lock_key(outermost_)).size() > few_sleepers) return 0;
+    return deadline_ == eternity ? 3 : 1;
+  }
 
   /// `echoes` counts the sleeps in a row that only an echo has ended.
   void sleep(unsigned& echoes) {
@@ -85,6 +110,24 @@ class watch_set {
       });
     }
     if (last_bytes != 0) visit(last_key, last_bytes);
+  }
+
+  /// For `count` wait nodes besides those of the locks.
+  void make_room(const context& self, std::size_t count) {
+    count += (1 + self.inner_locks.size()) * (self.outermost->pinned ? 2 : 1);
+    if (count <= few) return;
+    const library_call scope;
+    many_.reset(nodes_ = new wait_node[count]);
+  }
+
+  void watch_all_but_stores(context& self) noexcept {
+    const bool pinned = self.outermost->pinned;
+    watch_locks(self, pinned ? ~echo : any_reason);
+    first_echo_ = count_;
+    if (pinned) watch_locks(self, echo);
+    deadline_ = self.attempt.wake_at;
+    sources_ = std::exchange(self.attempt.wake_sources, nullptr);
+    connect_sources();
   }
 
   void add(std::uintptr_t key, std::uint64_t interest) noexcept {
@@ -125,6 +168,8 @@ class watch_set {
   wait_node* nodes_ = few_;
   std::size_t count_ = 0;
   std::size_t first_echo_ = 0;
+  wait_line line_;
+  wait_node in_line_;
   lock_word* outermost_ = nullptr;
   nanos deadline_ = eternity;
   wake_source* sources_ = nullptr;
