@@ -26,12 +26,6 @@ inline std::uintptr_t condition_key(const void* variable) noexcept {
   return ~address_of(variable) ^ (std::uintptr_t{1} << (8 * sizeof(std::uintptr_t) - 2));
 }
 
-// A lock is aligned, so these two differ from the key of any lock.
-/// Woken by every commit that stores under `lock`.
-inline std::uintptr_t commit_key(const void* lock) noexcept { return lock_key(lock) - 1; }
-/// Each committed store to `counter`, which is aligned too, wakes one node.
-inline std::uintptr_t line_key(const void* counter) noexcept { return lock_key(counter) - 2; }
-
 inline wait_list& watchers_of(std::uintptr_t key) noexcept {
   const std::size_t index = platform::scatter(key, nullptr, platform::bucket_bits);
   return platform::process_state<wait_table>().buckets[index];

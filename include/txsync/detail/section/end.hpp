@@ -70,6 +70,9 @@ inline void wake_lock_watchers(const context& self, std::uint64_t reasons = any_
   for (const lock_word* each : self.inner_locks) wake_watchers(lock_key(each), reasons);
 }
 
+/// Woken by every commit that stores under `lock`. A lock is aligned, so this is no lock's key.
+inline std::uintptr_t commit_key(const void* lock) noexcept { return lock_key(lock) - 1; }
+
 /// Wakes those who sleep for the stores from `mark` on. Addresses are only keys here.
 inline void wake_for_stores(const context& self, std::size_t mark) noexcept {
   if (self.undo.size() == mark) return;

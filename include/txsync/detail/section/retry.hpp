@@ -55,9 +55,8 @@ inline constexpr std::size_t loads_of_line = 2;
                                                     source_site where) {
   frame& target = section_to_retry(self);
   request_restart(self, {.target = &target, .reason = restart_reason::retry, .where = where});
-  // A branch's alternative may commit or retry on other grounds. And a rollback gives back what the
-  // attempt has taken, so then there may be units after all.
-  if (target.parent || !self.attempt.tracks_loads || has_stored_to(self, line.taken)) return;
+  // A branch's alternative may commit, or retry on other grounds.
+  if (target.parent || !self.attempt.tracks_loads) return;
   self.attempt.line = line;
   self.attempt.loads_before_line = self.loads.size() - loads_of_line;
 }

@@ -6,13 +6,14 @@
 // committed store to that counter gives the oldest sleeper in line a turn, which wakes it.
 //
 // Invariant: while anybody is in line, there are at least as many turns as units. It holds because:
-// - A sleeper joins while it is inside the lock and sees no unit, having taken none itself.
+// - A sleeper joins while it is inside the lock and sees no unit. Its rollback gives none back,
+//   since taking a unit must leave an action, and an attempt with actions does not join.
 // - A turn is used up only by an attempt that commits the taking of a unit, or that joins the same
 //   line again. Every other way out of the sleep, or of the attempt after it, passes the turn on.
 //
 // A turn must not wait for anything that the others in line need not wait for. So an attempt
-// watches its loads as usual if it has entered a second lock, or has handlers to run before it
-// sleeps.
+// watches its loads as usual if it has entered a second lock, or has actions, whose handlers run
+// before it sleeps and may block.
 #pragma once
 
 #include <utility>
@@ -26,6 +27,9 @@ struct wait_line {
   const void* added = nullptr;
   const void* taken = nullptr;
 };
+
+/// A lock is aligned, so this is no lock's key if `counter` is aligned too.
+inline std::uintptr_t line_key(const void* counter) noexcept { return lock_key(counter) - 2; }
 
 inline void give_turn(const void* added) noexcept { wake_watchers(line_key(added), any_reason, 1); }
 
