@@ -149,9 +149,10 @@ void check_own_holds(const backend& code) {
   int rollbacks = 0;
   lock.atomically([&](handle& tx) {
     if (tx.load(value) == 3) return;
-    // The second attempt is the one that has added its wait nodes.
+    // A store ends the first sleep. The second attempt has added wait nodes for its loads.
     tx.on_rollback([&] {
-      if (++rollbacks != 2) return;
+      if (++rollbacks == 1) lock.add(value, 0);
+      if (rollbacks != 2) return;
       child = start_child(patience);
       lock.add(value, 1);
     });

@@ -70,10 +70,11 @@ class watch_set {
 
   /// How often to offer the CPU before sleeping. Among few sleepers the wake-up tends to come
   /// within a few offers. Among many it seldom does, and one who stays awake takes work piece by
-  /// piece, at a restart for each, where a sleeper finds a batch. An offer may overrun a deadline.
+  /// piece, at a restart for each, where a sleeper finds a batch. A line gives a turn for every
+  /// unit, so there one offer often spares a system call. An offer may overrun a deadline.
   [[nodiscard]] int offers_worth_making() const noexcept {
     constexpr std::uint32_t few_sleepers = 8;
-    if (watchers_of(lock_key(outermost_)).size() > few_sleepers) return 0;
+    if (watchers_of(lock_key(outermost_)).size() > few_sleepers) return line_.added ? 1 : 0;
     return deadline_ == eternity ? 3 : 1;
   }
 
