@@ -74,7 +74,7 @@ class model {
     const lock_mode mode = state_.mode();
     const bool measured = state_.measured();
     const double spacing = load.spacing[index_of(mode)] * (1 + load.noise * wander_);
-    const nanos interval = measured ? state_.report_interval() : 10 * us;
+    const nanos interval = state_.is_contended() ? state_.report_interval() : 10 * us;
     const auto sections =
         static_cast<std::uint64_t>(static_cast<double>(interval) / load.threads / spacing) + 1;
     const auto step = static_cast<nanos>(static_cast<double>(sections) * spacing);
@@ -89,7 +89,7 @@ class model {
     if (measured) {
       state_.take({thread + 1, since, now_, sections, waited, load.silent_company}, choices_);
     } else if (waited > 0) {
-      state_.take({thread + 1, now_ - waited, now_, 1, waited}, choices_);
+      state_.take({thread + 1, now_ - step, now_, sections, waited}, choices_);
     }
     if (state_.mode() != mode) ++switches_;
     if (state_.mode() != mode || state_.measured() != measured) state_.switched(now_);
@@ -126,8 +126,8 @@ TEST_CASE("the best mode is found within 5 ms of contention starting", "[tuning]
 TEST_CASE("a false alarm does not delay the answer to real contention", "[tuning]") {
   model lock;
   lock.run(best_in(lock_mode::htm), 50 * us);
-  lock.run(alone(), 500 * us);
   REQUIRE(lock.measured());
+  lock.run(alone(), 500 * us);
   REQUIRE(lock.switches() == 0);
   lock.run(best_in(lock_mode::htm), 5 * ms);
   CHECK(stays_in(lock, best_in(lock_mode::htm), lock_mode::htm));
@@ -140,11 +140,30 @@ TEST_CASE("a lock is a plain mutex within 5 ms of contention ending at any momen
     CAPTURE(best, spacing, contended);
     model lock;
     lock.run(best_in(best), contended);
-    REQUIRE(lock.measured());
+    REQUIRE((lock.measured() || best == lock_mode::mutex));
     lock.run(alone(spacing), 5 * ms);
     REQUIRE(lock.mode() == lock_mode::mutex);
     REQUIRE(!lock.measured());
   }
+}
+
+TEST_CASE("a mutex that has won is not measured between trials", "[tuning]") {
+  model lock;
+  lock.run(best_in(lock_mode::mutex), 200 * ms);
+  int measured = 0;
+  for (int step = 0; step < 1'000; ++step) {
+    lock.run(best_in(lock_mode::mutex), 100 * us);
+    measured += lock.measured() ? 1 : 0;
+  }
+  CHECK(measured > 0);
+  CHECK(measured < 100);
+}
+
+TEST_CASE("a landslide spares long sections the other modes", "[tuning]") {
+  model lock;
+  lock.run({.spacing = {2e6, 2e6, 1e6}}, 100 * ms);
+  CHECK(lock.share(lock_mode::tml) == 0);
+  CHECK(lock.share(lock_mode::htm) > 0.8);
 }
 
 TEST_CASE("a little waiting starts no measuring", "[tuning]") {

@@ -26,7 +26,8 @@ inline void back_off(frame& section, const restart_request& request, nanos since
   const bool made_way = waits && scheduling::deschedule(delay);
   const nanos back = platform::now();
   if (waits && request.winner.slot) request.winner.wait(section, request.winner);
-  if (waits && !made_way) spin_for_about(delay);
+  // One that has lost to the owner of the word waits for the word anyway.
+  if (waits && !made_way && request.place) spin_for_about(delay);
   const nanos end = platform::now();
   // Other tasks' turns are no backoff: the wait that they replaced is taken to be the usual one.
   stats.note_backoff(made_way ? greater(end - back, stats.backoff) : end - since);

@@ -24,6 +24,7 @@ class log {
 
   /// There must be room.
   void push(const Entry& entry) noexcept { *top_++ = entry; }
+  [[nodiscard]] Entry& extend() noexcept { return *top_++; }
   void truncate(std::size_t size) noexcept { top_ = base_ + size; }
   void clear() noexcept { top_ = base_; }
 

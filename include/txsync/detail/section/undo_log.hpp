@@ -37,6 +37,12 @@ class undo_entry {
     return undo_entry(address_of(&keeper) | narrow);
   }
 
+  /// Volatile, or GCC would make one vector store of the two, at twice the instructions.
+  [[gnu::always_inline]] void copy_to(undo_entry& target) const noexcept {
+    static_cast<volatile std::uint64_t&>(target.address_) = address_;
+    target.old_ = old_;
+  }
+
   [[nodiscard]] access extent() const noexcept {
     return count() == 0 ? keeper().extent : access{pointer(), count()};
   }
@@ -83,7 +89,7 @@ template <std::size_t Size>
 [[gnu::always_inline]] inline void log_bytes(undo_log& undo, void* place) noexcept {
   auto* const bytes = static_cast<unsigned char*>(place);
   for (std::size_t offset = 0; offset + 8 <= Size; offset += 8) {
-    undo.push(undo_entry::of_bytes<8>(bytes + offset));
+    undo_entry::of_bytes<8>(bytes + offset).copy_to(undo.extend());
   }
   if constexpr (Size % 8 != 0) undo.push(undo_entry::of_bytes<Size % 8>(bytes + (Size - Size % 8)));
 }
