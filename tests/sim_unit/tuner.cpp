@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <chrono>
 #include <functional>
+#include <mutex>
 #include <optional>
 #include <vector>
 
@@ -73,6 +74,25 @@ TEST_CASE("a cx_lock speculates while that pays and is a plain mutex afterwards"
     sim::expect(is_plain(lock), "measuring ends with the contention");
   });
   CHECK(settled > 10);
+}
+
+TEST_CASE("a section that waits only for a reservation is noticed", "[tuner]") {
+  // The section is back before the holder has woken, so it always finds the word free.
+  bool noticed = false;
+  cx_lock lock;
+  sim::measure({.cpus = 2}, [&](int cpu) {
+    for (int done = 0; done < 10; ++done) {
+      if (cpu == 0) {
+        lock.atomically([&](auto&) { sim::work(5'000'000); });
+        noticed = noticed || has_record(lock);
+      } else {
+        sim::work(1'000'000);
+        const std::lock_guard held(lock);
+        sim::work(1'000'000);
+      }
+    }
+  });
+  CHECK(noticed);
 }
 
 TEST_CASE("a cx_lock inherits nothing from an earlier one at its address", "[tuner]") {

@@ -163,7 +163,7 @@ TEST_CASE("a landslide spares long sections the other modes", "[tuning]") {
   model lock;
   lock.run({.spacing = {2e6, 2e6, 1e6}}, 100 * ms);
   CHECK(lock.share(lock_mode::tml) == 0);
-  CHECK(lock.share(lock_mode::htm) > 0.8);
+  CHECK(lock.mode() == lock_mode::htm);
 }
 
 TEST_CASE("a little waiting starts no measuring", "[tuning]") {

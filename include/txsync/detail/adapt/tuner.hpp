@@ -43,6 +43,7 @@ struct meter {
   nanos since = 0;
   nanos last_look = 0;
   nanos interval = 0;
+  std::uintptr_t last_waited_for = 0;  // a lock
 };
 
 struct TXSYNC_DETAIL_VISIBLE thread_meters {
@@ -90,10 +91,15 @@ class measuring_tuner : public tuner_policy {
   static void after_wait(context& self, const tuned_lock& target, nanos start) noexcept {
     const nanos time = platform::now();
     meter& own = meter_for(target.lock);
-    own.waited += time - start;
     if ((target.lock.word.load(relaxed) & word::measured) != 0) {
+      own.waited += time - start;
       own.stride -= std::exchange(own.until_look, 0);
-    } else if (self.owns_lock() && time - own.since >= own.interval) {
+    } else if (self.owns_lock()) {
+      // Waits for one lock are reported together, since the report lengthens the section.
+      const std::uintptr_t key = address_of(&target.lock);
+      if (std::exchange(own.last_waited_for, key) != key) own.waited = own.interval = 0;
+      own.waited += time - start;
+      if (time - own.since < own.interval) return;
       report_for(self, target, own, {thread_name(), start, time, 0, own.waited});
     }
   }
@@ -121,9 +127,13 @@ class measuring_tuner : public tuner_policy {
     own.until_look = own.stride = static_cast<std::uint32_t>(lesser(fitting, longest_stride));
     if (time - own.since < own.interval) return;
     // Holders never report, and a thread in a long section, or waiting for a CPU, seldom does.
-    const bool met_others = is_held(target.lock) ||
-                            occupant(target.lock, occupants::everybody()) != nullptr ||
-                            has_queue(target.lock);
+    const bool queued = has_queue(target.lock);
+    const bool met_others =
+        queued || is_held(target.lock) || occupant(target.lock, occupants::everybody()) != nullptr;
+    // A sleeper reports its wait only once it is over, which may be after the trial.
+    if (queued && mode_in(target.lock.word.load(relaxed)) == lock_mode::mutex) {
+      own.waited = greater(own.waited, time - own.since);
+    }
     report_for(self, target, own,
                {thread_name(), own.since, time, own.sections, own.waited, met_others});
   }

@@ -131,7 +131,7 @@ class tuning {
       if (mode_ == lock_mode::mutex && round_ == 0 && window_.calm()) {
         return watch(done.time);
       }
-      to_beat_ = window_.rate();
+      to_beat_ = score();
       scores_[index_of(mode_)] += to_beat_;
     } else {
       if (!window_.covers(trial_window) && !hopeless()) return;
@@ -140,7 +140,7 @@ class tuning {
       if (no_worse && awaits_cpus(done.time)) return window_.open(done.time);
       // A mutex that nobody waits for wins a tie, since it then needs no measuring.
       const bool idle_mutex = mode_ == lock_mode::mutex && window_.calm();
-      scores_[index_of(mode_)] += window_.rate();
+      scores_[index_of(mode_)] += score();
       // An incumbent that has held its place before needs no second look at its equals.
       const double needed = idle_mutex                ? 0.8
                             : period_ == first_period ? to_stay_in[round_]
@@ -184,6 +184,11 @@ class tuning {
     if (window_.length() < least) return;
     warming_up_ = false;
     window_.open(done.time);
+  }
+
+  /// A mutex will be a little faster than in its trial, since it then needs no measuring.
+  [[nodiscard]] double score() const noexcept {
+    return window_.rate() * (mode_ == lock_mode::mutex ? 1.04 : 1);
   }
 
   [[nodiscard]] bool hopeless() const noexcept {
@@ -244,8 +249,8 @@ class tuning {
     // Long sections make long trials, which must stay a small part of the work.
     since_trial_.add(window_);
     const bool due = odd_epochs_ >= 2
-                         ? time >= earliest_trial_ && since_trial_.reaches(2, last_trial_)
-                         : time >= next_trial_ && since_trial_.reaches(8, last_trial_);
+                         ? time >= earliest_trial_ && since_trial_.reaches(6, last_trial_)
+                         : time >= next_trial_ && since_trial_.reaches(16, last_trial_);
     if (!quiet && due) return start_trial(time, choices);
     window_.open(time);
   }

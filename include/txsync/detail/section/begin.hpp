@@ -14,10 +14,14 @@ namespace txsync::detail {
   this_user().slow_flags = slow_flag::delegated;
 }
 
-[[gnu::noinline]] inline void settle_and_open(frame& section) noexcept {
-  settle_claim(*section.lock, *section.policy);
-  section.owner->note_watchers_of(*section.lock);
+/// False, without the word, if it is reserved: a wait belongs on the slow path, which times it.
+[[gnu::noinline]] inline bool settle_and_open(frame& section) noexcept {
+  lock_word& lock = *section.lock;
+  if (is_reserved(lock)) return free_word(lock), false;
+  drain(lock, *section.policy, {});
+  section.owner->note_watchers_of(lock);
   open_quickly(*section.owner, section);
+  return true;
 }
 
 // The fast paths. Each requires that the thread has no slow flag, and does nothing if it fails.
@@ -36,10 +40,9 @@ namespace txsync::detail {
   }
   const std::uint64_t readers = lock.readers.load(seq_cst);  // pairs with visit()
   if ((readers & (company | lock_flag::watched)) != 0) [[unlikely]] {
-    settle_and_open(platform::afresh(section));
-  } else {
-    open_quickly(self, section);
+    return settle_and_open(platform::afresh(section));
   }
+  open_quickly(self, section);
   return true;
 }
 
