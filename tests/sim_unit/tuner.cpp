@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <chrono>
 #include <functional>
-#include <mutex>
 #include <optional>
 #include <vector>
 
@@ -77,22 +76,15 @@ TEST_CASE("a cx_lock speculates while that pays and is a plain mutex afterwards"
 }
 
 TEST_CASE("a section that waits only for a reservation is noticed", "[tuner]") {
-  // The section is back before the holder has woken, so it always finds the word free.
-  bool noticed = false;
-  cx_lock lock;
-  sim::measure({.cpus = 2}, [&](int cpu) {
-    for (int done = 0; done < 10; ++done) {
-      if (cpu == 0) {
-        lock.atomically([&](auto&) { sim::work(5'000'000); });
-        noticed = noticed || has_record(lock);
-      } else {
-        sim::work(1'000'000);
-        const std::lock_guard held(lock);
-        sim::work(1'000'000);
-      }
-    }
+  // Long sections that follow each other at once always find the word free, and reserved.
+  passes(1, [] {
+    cx_lock lock;
+    lock.atomically([](auto&) {});
+    sim::expect(!has_record(lock), "nobody has waited yet");
+    word_of(lock).readers.fetch_or(txsync::detail::lock_flag::reserved);
+    lock.atomically([](auto&) {});
+    sim::expect(has_record(lock), "the tuner has heard of the wait");
   });
-  CHECK(noticed);
 }
 
 TEST_CASE("a cx_lock inherits nothing from an earlier one at its address", "[tuner]") {
