@@ -53,7 +53,8 @@ set_source_files_properties(subjects/libitm.cpp ${TXSYNC_BENCH_EXTRA_SOURCES}
 
 add_library(bench_further_subjects OBJECT subjects/adaptation.cpp subjects/metatm.cpp
   subjects/outside_stms.cpp subjects/standard_composition.cpp subjects/standard_reservations.cpp
-  subjects/txsync_composition.cpp subjects/txsync_io.cpp subjects/txsync_reservations.cpp)
+  subjects/txsync_composition.cpp subjects/txsync_io.cpp subjects/txsync_reservations.cpp
+  subjects/txsync_tml.cpp)
 txsync_configure_target(bench_further_subjects)
 target_link_libraries(bench_further_subjects PRIVATE bench_subjects)
 precompile(bench_further_subjects REUSE_FROM bench_subjects)

@@ -33,6 +33,8 @@ using reserving = registration<sections<Lock>, workload_list<reservations<txsync
 
 const reserving<txsync::cx_lock> reserving_cx("cx_lock", side::ours);
 const reserving<txsync::htm_lock> reserving_htm("htm_lock", side::ours);
+const reserving<txsync::tml_lock> reserving_tml("tml_lock", side::ours);
+const reserving<txsync::mutex_lock> reserving_mutex("mutex_lock", side::ours);
 
 }  // namespace
 }  // namespace bench
