@@ -26,15 +26,17 @@ constexpr std::string_view usage = R"(usage: bench/simulated/run [--plots FOLDER
        bench/simulated/run compare
        bench/simulated/run transfers WORKLOAD SUBJECT CPUS
 
-Experiments, all by default: backends alerts contention nesting floors
+Experiments, all by default: backends restarts alerts contention nesting floors
 compare     predictions at 1 and 2 CPUs beside real runs, which want an idle machine
 transfers   the source lines that wait longest for cache lines, e.g. transfers rbtree htm_lock 32
+            or, with a policy as the subject, transfers contention size_matters 32
 
 Exits with 1 after a failure or a missed floor, and with 2 after a wrong argument.
 )";
 
 constexpr std::array cpu_counts{1, 2, 4, 8, 16, 32};
 constexpr const char* rate_label = "sections per simulated µs";
+constexpr const char* papers_order = "tml_lock:store_first";
 
 struct wrong_argument : std::runtime_error {
   using std::runtime_error::runtime_error;
@@ -53,7 +55,8 @@ struct pairing {
   }
 };
 
-std::vector<pairing> all_pairings() {
+/// Those that txsync_simulated_real runs too.
+std::vector<pairing> compared_pairings() {
   std::vector<pairing> all;
   for_each_workload([&]<class Workload>(std::type_identity<Workload>) {
     for_each_subject<simulated_machine>(
@@ -61,6 +64,16 @@ std::vector<pairing> all_pairings() {
           all.push_back({Workload::name, name, simulated_rate<Workload, Subject>});
         });
   });
+  return all;
+}
+
+std::vector<pairing> all_pairings() {
+  using store_first =
+      sections<txsync::basic_cx_lock<txsync::backend::tml<txsync::order::store_first>>>;
+  std::vector<pairing> all = compared_pairings();
+  all.push_back({"list", papers_order, simulated_rate<set_workload<sorted_list>, store_first>});
+  all.push_back(
+      {"rbtree", papers_order, simulated_rate<set_workload<red_black_tree>, store_first>});
   return all;
 }
 
@@ -110,6 +123,21 @@ void run_backends(const std::filesystem::path& plots) {
   run("counter", "counter", "counter", 10);
 }
 
+/// The model charges the same for unwinding and for a jump. Free restarts bound what a jump can
+/// gain.
+void run_restarts(const std::filesystem::path& /*plots*/) {
+  chart table = chart_over_cpus("Restarts that cost nothing, 10% writes", rate_label);
+  for (const std::string workload : {"list", "rbtree"}) {
+    for (const char* subject : {"tml_lock", papers_order}) {
+      const pairing tml = find_pairing(workload, subject);
+      table.lines.push_back(sweep(workload + ' ' + subject, [&](int cpus) {
+        return tml.rate({.cpus = cpus, .cost = {.restart = 0}});
+      }));
+    }
+  }
+  write_table(std::cout, table);
+}
+
 void run_alerts(const std::filesystem::path& plots) {
   chart figure = chart_over_cpus("tml_lock with alert-on-update", "speed over tml_lock that polls");
   for (const char* workload : {"list", "rbtree", "counter"}) {
@@ -121,29 +149,47 @@ void run_alerts(const std::filesystem::path& plots) {
   publish(plots, "alerts", figure);
 }
 
+struct contention_result {
+  double rate;
+  mixed_sizes::tally all, urgent;
+};
+
+template <class Policy>
+contention_result contend(const sim::model& model) {
+  alignas(separation) txsync::basic_cx_lock<txsync::backend::htm<Policy>> lock;
+  mixed_sizes workload;
+  std::vector<random_source> randoms;
+  while (std::ssize(randoms) < model.cpus) randoms.emplace_back(randoms.size() + 1);
+  const double rate = steps_per_microsecond(
+      model, {200us, 3000us}, [&](unsigned cpu) { workload.step(lock, cpu, randoms[cpu]); });
+  workload.check();
+  return {rate, workload.all, workload.urgent};
+}
+
+struct contention_policy {
+  const char* name;
+  contention_result (*run)(const sim::model&);
+};
+
+constexpr std::array contention_policies{
+    contention_policy{"size_matters", contend<txsync::contention::size_matters>},
+    contention_policy{"timestamp", contend<txsync::contention::timestamp>},
+    contention_policy{"karma", contend<txsync::contention::karma>},
+    contention_policy{"os_prio", contend<txsync::contention::os_prio>}};
+
 void run_contention(const std::filesystem::path& plots) {
   chart rates = chart_over_cpus("Contention policies", rate_label);
   chart restarts = chart_over_cpus("Contention policies", "restarts per section");
   chart urgent = chart_over_cpus("Contention policies", "restarts per urgent section");
-  const auto run = [&]<class Policy>(const char* name, Policy) {
-    for (chart* each : {&rates, &restarts, &urgent}) each->lines.push_back({name, {}});
+  for (const contention_policy& policy : contention_policies) {
+    for (chart* each : {&rates, &restarts, &urgent}) each->lines.push_back({policy.name, {}});
     for (const int cpus : cpu_counts) {
-      alignas(separation) txsync::basic_cx_lock<txsync::backend::htm<Policy>> lock;
-      mixed_sizes workload;
-      std::vector<random_source> randoms;
-      while (std::ssize(randoms) < cpus) randoms.emplace_back(randoms.size() + 1);
-      rates.lines.back().values.push_back(
-          steps_per_microsecond({.cpus = cpus}, {200us, 3000us},
-                                [&](unsigned cpu) { workload.step(lock, cpu, randoms[cpu]); }));
-      workload.check();
-      restarts.lines.back().values.push_back(workload.all.restarts_each());
-      urgent.lines.back().values.push_back(workload.urgent.restarts_each());
+      const contention_result result = policy.run({.cpus = cpus});
+      rates.lines.back().values.push_back(result.rate);
+      restarts.lines.back().values.push_back(result.all.restarts_each());
+      urgent.lines.back().values.push_back(result.urgent.restarts_each());
     }
-  };
-  run("size_matters", txsync::contention::size_matters{});
-  run("timestamp", txsync::contention::timestamp{});
-  run("karma", txsync::contention::karma{});
-  run("os_prio", txsync::contention::os_prio{});
+  }
   publish(plots, "contention", rates);
   write_table(std::cout, restarts);
   publish(plots, "urgent", urgent);
@@ -167,10 +213,17 @@ void run_nesting(const std::filesystem::path& plots) {
   publish(plots, "nesting", figure);
 }
 
+double tree_over_lone_mutex() {
+  return find_pairing("rbtree", "cx_lock").rate({.cpus = 32}) /
+         find_pairing("rbtree", "mutex").rate({.cpus = 1});
+}
+
 void run_floors(const std::filesystem::path& /*plots*/) {
   chart table{"Floors (simulated)", "", "speed-up of 32 CPUs", {"speed-up", "floor", "goal"}};
+  std::vector floors(simulated_floors.begin(), simulated_floors.end());
+  floors.push_back({"cx_lock, rbtree, over the mutex", tree_over_lone_mutex, 0.75, 2});
   bool met = true;
-  for (const simulated_floor& each : simulated_floors) {
+  for (const simulated_floor& each : floors) {
     const double speed_up = each.speed_up();
     table.lines.push_back({each.name, {speed_up, each.floor, each.goal}});
     met = met && speed_up >= each.floor;
@@ -193,7 +246,7 @@ void compare(std::istream& real_rates) {
               "",
               "speed over the mutex on one CPU",
               {"1: sim", "1: real", "2: sim", "2: real"}};
-  for (const pairing& each : all_pairings()) {
+  for (const pairing& each : compared_pairings()) {
     const std::vector<double>& real_base = rounds[{each.workload, "mutex", 1}];
     const double base = find_pairing(each.workload, "mutex").rate({.cpus = 1});
     series row{each.workload + ' ' + each.subject, {}};
@@ -212,7 +265,15 @@ void compare(std::istream& real_rates) {
   write_table(std::cout, table);
 }
 
-void print_transfers(const pairing& chosen, const std::string& cpus) {
+double rate_of(const std::string& workload, const std::string& subject, const sim::model& model) {
+  for (const contention_policy& policy : contention_policies) {
+    if (workload == "contention" && subject == policy.name) return policy.run(model).rate;
+  }
+  return find_pairing(workload, subject).rate(model);
+}
+
+void print_transfers(const std::string& workload, const std::string& subject,
+                     const std::string& cpus) {
   sim::model model;
   const char* const end = cpus.data() + cpus.size();
   const auto parsed = std::from_chars(cpus.data(), end, model.cpus);
@@ -226,7 +287,7 @@ void print_transfers(const pairing& chosen, const std::string& cpus) {
     ++count;
     waited += static_cast<double>(cycles);
   };
-  std::cout << chosen.rate(model) << ' ' << rate_label << '\n';
+  std::cout << rate_of(workload, subject, model) << ' ' << rate_label << '\n';
   chart table{"Transfers (simulated)", "", "thousands", {"count", "cycles"}};
   for (const auto& [site, sums] : sites) {
     table.lines.push_back({site, {sums[0] / 1000, sums[1] / 1000}});
@@ -239,11 +300,9 @@ void print_transfers(const pairing& chosen, const std::string& cpus) {
 
 void run_experiments(const std::vector<std::string>& arguments) {
   using experiment = std::pair<std::string_view, void (*)(const std::filesystem::path&)>;
-  const std::vector<experiment> all{{"backends", run_backends},
-                                    {"alerts", run_alerts},
-                                    {"contention", run_contention},
-                                    {"nesting", run_nesting},
-                                    {"floors", run_floors}};
+  const std::vector<experiment> all{{"backends", run_backends}, {"restarts", run_restarts},
+                                    {"alerts", run_alerts},     {"contention", run_contention},
+                                    {"nesting", run_nesting},   {"floors", run_floors}};
   std::vector<experiment> chosen;
   std::filesystem::path plots;
   for (auto each = arguments.begin(); each != arguments.end(); ++each) {
@@ -266,7 +325,7 @@ int run_command(const std::vector<std::string>& arguments) {
     } else if (arguments.size() == 1 && arguments[0] == "compare") {
       compare(std::cin);
     } else if (arguments.size() == 4 && arguments[0] == "transfers") {
-      print_transfers(find_pairing(arguments[1], arguments[2]), arguments[3]);
+      print_transfers(arguments[1], arguments[2], arguments[3]);
     } else {
       run_experiments(arguments);
     }
