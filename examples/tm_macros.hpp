@@ -23,13 +23,15 @@ struct thread;
 /// STAMP stores integers in pointers, pointers in integers, and void* in any pointer.
 template <class T, class Value>
 T as(Value value) noexcept {
-  if constexpr (std::is_pointer_v<T> && std::is_pointer_v<Value>) {
-    return static_cast<T>(const_cast<void*>(static_cast<const void*>(value)));
-  } else if constexpr (std::is_pointer_v<T> != std::is_pointer_v<Value> &&
-                       !std::is_null_pointer_v<Value>) {
-    return reinterpret_cast<T>(value);
-  } else {
+  if constexpr (std::is_null_pointer_v<Value>) {
+    return T{};
+  } else if constexpr (std::is_convertible_v<Value, T> ||
+                       !(std::is_pointer_v<T> || std::is_pointer_v<Value>)) {
     return static_cast<T>(value);
+  } else if constexpr (std::is_pointer_v<T> && std::is_pointer_v<Value>) {
+    return static_cast<T>(const_cast<void*>(static_cast<const void*>(value)));
+  } else {
+    return reinterpret_cast<T>(value);
   }
 }
 
