@@ -27,6 +27,25 @@ TEST_CASE("a section belongs to its fiber, however the next one is launched") {
   CHECK(still_in);
 }
 
+TEST_CASE("no other fiber gets the slot that an open section's handle checks") {
+  const std::string backend = GENERATE("htm", "tml");
+  const auto lock = make_lock(backend);
+  const auto other_lock = make_lock(backend);
+  const auto slot = [] { return txsync::detail::this_context().speculating; };
+  const void* own = nullptr;
+  const void* others = nullptr;
+  on_fiber_thread([&] {
+    lock->atomically([&](handle&) {
+      own = slot();
+      const std::lock_guard held(*lock);  // ends the speculation, and so empties the slot
+      fiber_set([&] { other_lock->atomically([&](handle&) { others = slot(); }); }).join();
+    });
+  });
+  CHECK(own != nullptr);
+  CHECK(others != nullptr);
+  CHECK(own != others);
+}
+
 TEST_CASE("errno, the priority and the exception being handled stay with their fiber") {
   int kept = 0;
   on_fiber_thread([&] {

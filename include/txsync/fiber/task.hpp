@@ -5,8 +5,11 @@
 //   those of its resident task. Every other task keeps its own here.
 // - A fiber that has started stays on its thread, since compilers keep the addresses of
 //   thread-local variables across calls.
-// - A suspended fiber keeps only the reader slots that it is in or has pinned. The rest serve
-//   whoever runs, so the number of mark tables follows the open sections and not the fibers.
+// - A suspended fiber with no section open keeps only the reader slots that it is in or has pinned.
+//   The rest serve whoever runs, so the number of mark tables follows the open sections and not the
+//   fibers.
+// - A fiber with a section open keeps all its slots. Its handles go on checking the slot in which
+//   it speculated, and would take another occupant's state and marks for their own.
 #pragma once
 
 #include <boost/fiber/context.hpp>
@@ -104,8 +107,10 @@ class task final : public boost::fibers::fiber_properties, private extension {
 
   void move_out(spare_slot& spare) noexcept {
     standing_ = scheduling::own_standing();
+    const context* open = current_context();
+    while (open && !open->top) open = open->suspender;
     swap_with_thread();
-    spare.take_from(user_);
+    if (!open) spare.take_from(user_);
   }
 
   void move_in(spare_slot& spare) noexcept {
