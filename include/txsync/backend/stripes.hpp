@@ -177,10 +177,11 @@ enum class write_claim { refused, beside_readers, alone };
   using namespace stripe_entry;
   atomic<std::uint16_t>& entry = entry_of(stripe);
   std::uint16_t seen = entry.load(relaxed);
-  const auto claimed = static_cast<std::uint16_t>((seen & ~own.obstacles) | written);
-  if ((seen & written) != 0 || !entry.compare_exchange_strong(seen, claimed, seq_cst)) {
-    return write_claim::refused;
-  }
+  std::uint16_t claimed = 0;
+  do {  // a reader that comes back changes the entry too, and that alone is no conflict
+    if ((seen & written) != 0) return write_claim::refused;
+    claimed = static_cast<std::uint16_t>((seen & ~own.obstacles) | written);
+  } while (!entry.compare_exchange_strong(seen, claimed, seq_cst));
   if (own.marks[stripe].load(relaxed) == mark::none) {
     note_new_claim(self, own, stripe, mark::written);
   } else if (claim& last = self.claims.end()[-1]; last.stripe() == stripe && !self.top->parent) {
