@@ -109,12 +109,13 @@ void wait_for_value(any_handle& tx, const T& place, const T& value, source_site 
   context& self = *section_of(tx).owner;
   for (nanos nap = first_nap;; nap = (std::min)(2 * nap, longest_nap)) {
     const bool may_stay = can_wait_in_place(self);
+    // Before the load, whose slow path may wake them and so take them off the list.
+    const bool is_awaited = may_stay && nap > first_nap && self.speculating->watchers.any();
     // Any restart comes before there is a watch_set for its jump to skip.
     const std::size_t mark = self.claims.size();
     if (tx.view(place, where) == value) return;
-    if (!may_stay || !self.speculating) tx.retry(where);
+    if (!may_stay || is_awaited || !self.speculating) tx.retry(where);
     reader_slot& own = *self.speculating;
-    if (nap > first_nap && own.watchers.any()) tx.retry(where);
     self.attempt.defers_abort_requests = false;
     heed_abort_request(self, where);
 
