@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <ctime>
+#include <utility>
 
 #include "fiber/fixtures.hpp"
 
@@ -43,10 +44,14 @@ class sleepers {
     for (cell& each : cells_) lock_.write(each.value, 1);
   }
 
-  // The first attempt finds that it retries, and the second notes what it loads.
+  // A fiber that has not noted its loads sleeps until any store, and notes them then.
   void settle() const {
-    while (attempts_ < 2 * cells_.size()) boost::this_fiber::sleep_for(1ms);
-    boost::this_fiber::sleep_for(1ms);
+    while (attempts_ < cells_.size()) boost::this_fiber::sleep_for(1ms);
+    cell unrelated;
+    lock_.write(unrelated.value, 1);
+    for (std::size_t seen = 0; std::exchange(seen, attempts_) != attempts_;) {
+      boost::this_fiber::sleep_for(1ms);
+    }
   }
 
   [[nodiscard]] std::size_t attempts() const { return attempts_; }
