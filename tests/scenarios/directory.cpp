@@ -21,6 +21,7 @@ void in_listed_threads(std::size_t count, htm_lock& lock, dice& roll, const Work
   std::size_t arrivals = 0;
   const auto meet = [&](std::size_t round) {
     ++arrivals;
+    // NOLINTNEXTLINE(bugprone-infinite-loop): the other threads count too
     while (arrivals < round * count) linger(5us);
   };
   in_threads(count, roll, [&](std::size_t index, dice& own) {
