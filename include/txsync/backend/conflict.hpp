@@ -1,8 +1,9 @@
 // Settles a conflict over a stripe, at the access that causes it.
 //
 // The contention policy compares the asker with everybody in its way. If it beats them all, it
-// dooms them and waits for their rollback; otherwise it restarts. Either way it first waits a
-// moment, since most rivals finish sooner than a restart would. The policy affects only who
+// dooms them and waits for their rollback; otherwise it restarts. Either way it first waits for
+// about as long as a restart takes, since most rivals finish sooner. But a loser whose winner is
+// itself waiting, probably for it, restarts at once. The policy affects only who
 // restarts, never who may touch what, so a bad one is slow and no more.
 #pragma once
 
@@ -54,10 +55,12 @@ class conflict {
         upgrade_or_restart(self_, restart_reason::conflict, where_);
         return false;
       }
+      own_table(own_).last_stall.store(time, relaxed);
       if (reader_slot* winner =
               find_rival(blockers, [&](reader_slot& each) { return !beats(each, blockers); })) {
-        if (waited >= stall_time) lose_to(*winner);
-      } else if (waited >= doom_time) {
+        const bool winner_waits = time - marks_of(*winner)->last_stall.load(relaxed) < one_turn;
+        if (waited >= stall_time || winner_waits) lose_to(*winner);
+      } else if (waited >= stall_time) {
         doom_all(blockers);
         if (waited < spin_limit) continue;
         // Newcomers may take the stripe each time it is free; they cannot pass the lock's owner.
@@ -68,8 +71,8 @@ class conflict {
   }
 
  private:
-  static constexpr nanos doom_time = 600;
-  static constexpr nanos stall_time = 3'000;
+  static constexpr nanos stall_time = 5'000;
+  static constexpr nanos one_turn = 400;  // of the loop above, at most
   static constexpr unsigned most_sleeps = 8;
 
   template <class Visit>

@@ -55,6 +55,7 @@ struct mark_table {
   atomic<std::uint64_t> size{0};
   atomic<std::uint64_t> earlier_work{0};
   atomic<nanos> birth{0};
+  atomic<nanos> last_stall{0};  // when it last waited for a stripe
   // What the rival that doomed it asked for.
   atomic<const void*> wanted_place{nullptr};
   atomic<std::uint32_t> wanted{0};
