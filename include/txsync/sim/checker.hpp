@@ -88,6 +88,7 @@ class checker final : public scheduler {
     check({writes ? plain_access::write : plain_access::read, running(), memory_.name_of(lock),
            where, true},
           place, size);
+    memory_.race(running(), place, writes);
   }
 
   void note_restart() noexcept override { log({}, "restart"); }

@@ -37,6 +37,7 @@ class weak_memory {
 
   void reset() {
     index_.clear();
+    raced_.clear();
     in_use_ = 0;
     heavy_fences_ = light_fences_ = full_fences_ = ordered_steps_ = {};
   }
@@ -98,6 +99,17 @@ class weak_memory {
     }
     tick(thread);
     return {value, age != 0};
+  }
+
+  /// A release store or an acquire load of plain data, which keeps only its newest value.
+  void race(unsigned thread, const void* place, bool writes) {
+    knowledge& released = raced_[address_of(place)];
+    if (writes) {
+      released = threads_[thread].knows;
+    } else {
+      threads_[thread].knows.include(released);
+    }
+    tick(thread);
   }
 
   void fence(unsigned thread, std::memory_order order) noexcept {
@@ -219,6 +231,7 @@ class weak_memory {
   }
 
   address_map<entry> index_;
+  address_map<knowledge> raced_;  // what the last racing store to each place released
   std::vector<history> histories_;
   unsigned in_use_ = 0;
   std::array<thread_view, most_threads> threads_{};

@@ -15,19 +15,21 @@ concept raceable = std::is_scalar_v<T> && !std::is_volatile_v<T> && !std::is_nul
 /// Only an aligned place may race.
 template <raceable T>
 bool is_aligned(const T& place) noexcept {
-  return address_of(&place) % sizeof(T) == 0;
+  return address_of(__builtin_addressof(place)) % sizeof(T) == 0;
 }
 
 template <raceable T>
 [[gnu::always_inline]] inline T load_racing(const T& place) noexcept {
   T value;
-  __atomic_load(&place, &value, __ATOMIC_ACQUIRE);  // pairs with store_racing()
+  __atomic_load(__builtin_addressof(place), __builtin_addressof(value),
+                __ATOMIC_ACQUIRE);  // pairs with store_racing()
   return value;
 }
 
 template <raceable T>
 [[gnu::always_inline]] inline void store_racing(T& place, T value) noexcept {
-  __atomic_store(&place, &value, __ATOMIC_RELEASE);  // pairs with load_racing()
+  __atomic_store(__builtin_addressof(place), __builtin_addressof(value),
+                 __ATOMIC_RELEASE);  // pairs with load_racing()
 }
 
 }  // namespace txsync::detail

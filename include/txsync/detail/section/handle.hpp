@@ -71,10 +71,7 @@ class TXSYNC_DETAIL_BUILD_TAG handle {
     if constexpr (Barrier::races && (raceable<held_by<const Places>> && ...)) {
       if (barrier_.may_load_racing() && (detail::is_aligned(detail::open_place(places)) && ...)) {
         (hooks::before_access(note_, extent_of(places), where), ...);
-        (platform::note_racing(section().lock, extent_of(places).place, sizeof places, false,
-                               where),
-         ...);
-        const Result values{detail::load_racing(detail::open_place(places))...};
+        const Result values{load_scalar(detail::open_place(places), where)...};
         barrier_.validate(where);
         (report(places, false, where), ...);
         return values;
@@ -159,14 +156,22 @@ class TXSYNC_DETAIL_BUILD_TAG handle {
   }
 
  private:
+  template <class T>
+  [[gnu::always_inline]] T load_scalar(const T& source, source_site where) const noexcept {
+    platform::note_racing(barrier_.section().lock, __builtin_addressof(source), sizeof source,
+                          false, where);
+    return detail::load_racing(source);
+  }
+
   template <class Place>
   [[gnu::always_inline]] void store_scalar(Place& place, value_of<Place> value, source_site where) {
     auto& target = detail::open_place(place);
     hooks::before_access(note_, extent_of(place), where);
     if (detail::is_aligned(target) && barrier_.may_store_racing(where)) {
-      platform::note_racing(section().lock, &target, sizeof target, true, where);
       report(place, true, where);
       detail::log_old_bytes(owner(), target);
+      platform::note_racing(section().lock, __builtin_addressof(target), sizeof target, true,
+                            where);
       return detail::store_racing(target, value);
     }
     barrier_.before_store(where, extent_of(place));

@@ -143,9 +143,10 @@ template <class T>
 /// For a caller that makes the store itself.
 template <class T>
 [[gnu::always_inline]] inline void log_old_bytes(context& self, T& place) {
-  if (detail::keep_moved_local<sizeof(T)>(self, &place)) return;
+  void* target = __builtin_addressof(place);
+  if (detail::keep_moved_local<sizeof(T)>(self, target)) return;
   reserve(self, self.undo, undo_entries_for(sizeof(T)));
-  log_bytes<sizeof(T)>(self.undo, &place);
+  log_bytes<sizeof(T)>(self.undo, target);
 }
 
 /// Logs the old value and stores the new one, or throws and does neither.
