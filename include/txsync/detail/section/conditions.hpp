@@ -34,7 +34,7 @@ inline void notify_condition(const void* condition, std::size_t most) noexcept {
       [&] {
         self->actions.add(make_action<deferred_notify>(*self, key, most, attempt_name(*self)));
       },
-      wake);
+      [&] { return await_readers(*self), wake(); });  // one of them may be about to wait
 }
 
 /// The second half of every wait, once the waiter is listed and has released its lock. What
