@@ -11,7 +11,7 @@ txsync_configure_target(scenarios)
 target_link_libraries(scenarios PRIVATE txsync::sim)
 target_include_directories(scenarios PRIVATE "${PROJECT_SOURCE_DIR}/tests")
 set_target_properties(scenarios PROPERTIES
-  UNITY_BUILD "${TXSYNC_BATCH_TESTS}" UNITY_BUILD_BATCH_SIZE 16)
+  UNITY_BUILD "${TXSYNC_BATCH_TESTS}" UNITY_BUILD_BATCH_SIZE 17)
 
 # Schedules do not depend on the compiler, so one build runs the full number.
 if(CMAKE_CXX_FLAGS MATCHES "-fsanitize=" OR NOT CMAKE_BUILD_TYPE MATCHES "^Rel"

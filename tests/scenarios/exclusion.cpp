@@ -15,25 +15,28 @@ const registration holders("exclusion/holders", []<class Lock>(dice& roll) {
   book.settle();
 });
 
-const registration mixed("exclusion/mixed", {.weight = 20}, []<class Lock>(dice& roll) {
-  ledger<Lock> book;
-  in_threads(2 + roll.below(2), roll, [&](std::size_t, dice& own) {
-    book.use_somehow(own);
-    book.use_somehow(own);
-  });
-  book.settle();
-});
+const registration mixed("exclusion/mixed", {.weight = 20}, with_store_first,
+                         []<class Lock>(dice& roll) {
+                           ledger<Lock> book;
+                           in_threads(2 + roll.below(2), roll, [&](std::size_t, dice& own) {
+                             book.use_somehow(own);
+                             book.use_somehow(own);
+                           });
+                           book.settle();
+                         });
 
 // A thread's first visit goes through the list of reader slots, whose mutex orders it with other
 // first visits. The later ones have only the protocol's own orderings.
-const registration regulars("exclusion/regulars", {.weight = 20}, []<class Lock>(dice& roll) {
-  ledger<Lock> book;
-  in_threads(2, roll, [&](std::size_t index, dice& own) {
-    const way in = index == 0 ? any_writer(own) : any_reader(own);
-    for (int round = 0; round < 4; ++round) index == 0 ? book.add(in) : book.audit(in);
-  });
-  book.settle();
-});
+const registration regulars("exclusion/regulars", {.weight = 20}, with_store_first,
+                            []<class Lock>(dice& roll) {
+                              ledger<Lock> book;
+                              in_threads(2, roll, [&](std::size_t index, dice& own) {
+                                const way in = index == 0 ? any_writer(own) : any_reader(own);
+                                for (int round = 0; round < 4; ++round)
+                                  index == 0 ? book.add(in) : book.audit(in);
+                              });
+                              book.settle();
+                            });
 
 // On tml, one thread's place has stored so often that it takes the lock from the start.
 const registration predicted("exclusion/predicted_store", []<class Lock>(dice& roll) {

@@ -61,32 +61,33 @@ const registration serializable(
     });
 
 // The check is inside the body, so it covers attempts that go on to restart.
-const registration opaque("isolation/consistent_views", {.weight = 15}, []<class Lock>(dice& roll) {
-  Lock lock;
-  std::array<cell, 3> accounts;
-  const auto audit = [&](auto& tx) {
-    int total = 0;
-    for (const cell& each : accounts) total += tx.load(each.value);
-    sim::expect(total == 0, "every attempt sees a consistent state");
-  };
-  in_threads(3, roll, [&](std::size_t index, dice& own) {
-    for (int round = 0; round < 2; ++round) {
-      if (index == 0) {
-        enter(lock, any_reader(own), audit);
-        continue;
-      }
-      int& from = accounts[own.below(3)].value;
-      int& to = accounts[own.below(3)].value;
-      const pause stay = any_pause(own);
-      enter(lock, any_writer(own), [&](auto& tx) {
-        tx.store(from, tx.load(from) - 1);
-        linger(stay);
-        tx.store(to, tx.load(to) + 1);
-      });
-    }
-  });
-  enter(lock, way::shared, audit);
-});
+const registration opaque("isolation/consistent_views", {.weight = 15}, with_store_first,
+                          []<class Lock>(dice& roll) {
+                            Lock lock;
+                            std::array<cell, 3> accounts;
+                            const auto audit = [&](auto& tx) {
+                              int total = 0;
+                              for (const cell& each : accounts) total += tx.load(each.value);
+                              sim::expect(total == 0, "every attempt sees a consistent state");
+                            };
+                            in_threads(3, roll, [&](std::size_t index, dice& own) {
+                              for (int round = 0; round < 2; ++round) {
+                                if (index == 0) {
+                                  enter(lock, any_reader(own), audit);
+                                  continue;
+                                }
+                                int& from = accounts[own.below(3)].value;
+                                int& to = accounts[own.below(3)].value;
+                                const pause stay = any_pause(own);
+                                enter(lock, any_writer(own), [&](auto& tx) {
+                                  tx.store(from, tx.load(from) - 1);
+                                  linger(stay);
+                                  tx.store(to, tx.load(to) + 1);
+                                });
+                              }
+                            });
+                            enter(lock, way::shared, audit);
+                          });
 
 // An object that straddles stripes, against stores to its halves.
 const registration wide("isolation/wide_objects", {.weight = 5}, []<class Lock>(dice& roll) {

@@ -5,7 +5,7 @@ namespace txsync_test::scenarios {
 namespace {
 
 const registration privatization(
-    "lifetime/privatization", {.weight = 15}, []<class Lock>(dice& roll) {
+    "lifetime/privatization", {.weight = 15}, with_store_first, []<class Lock>(dice& roll) {
       Lock lock;
       cell* const node = new cell;
       padded<cell*> link{node};

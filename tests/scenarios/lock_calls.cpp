@@ -6,7 +6,7 @@ namespace txsync_test::scenarios {
 namespace {
 
 // Sections that insist meet each other, holders, shared holders and ordinary sections.
-const registration once("lock_calls/old_code_runs_once", {.weight = 10},
+const registration once("lock_calls/old_code_runs_once", {.weight = 10}, with_store_first,
                         []<class Lock>(dice& roll) {
                           ledger<Lock> book;
                           txsync::mutex_lock other;

@@ -110,11 +110,13 @@ std::vector<progress> plan(const settings& chosen) {
   std::ranges::sort(work, {}, [](const progress& each) {
     return std::pair(each.subject->lock, each.subject->name);
   });
+  const bool has_other_locks = work.front().subject->lock != work.back().subject->lock;
   for (progress& each : work) {
     std::size_t total = 0;
     for (const progress& other : work) {
       if (other.subject->lock == each.subject->lock) total += other.subject->how.weight;
     }
+    if (each.subject->lock == minor_lock && has_other_locks) total *= 4;
     each.wanted = (chosen.schedules * each.subject->how.weight + total - 1) / total;
   }
   return work;
@@ -162,7 +164,7 @@ void run_batch(progress& done, const batch& next, const settings& chosen) {
 }
 
 void print_row(std::string_view lock, std::string_view name, const progress& done) {
-  std::cout << std::left << std::setw(10) << lock << std::setw(34) << name << std::right
+  std::cout << std::left << std::setw(12) << lock << std::setw(34) << name << std::right
             << std::setw(10) << done.schedules << " schedules" << std::setw(9) << std::fixed
             << std::setprecision(0) << static_cast<double>(done.schedules) / done.seconds
             << " a second" << (done.failed ? "  FAILED\n" : "\n");

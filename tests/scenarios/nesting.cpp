@@ -102,7 +102,7 @@ const registration cycle("nesting/three_lock_cycle", {.weight = 4}, []<class Loc
 
 // Rolling back does not free the holder's shared lock, so the other nest has to give way.
 const registration shared_holder(
-    "nesting/against_shared_holder", {.weight = 4}, []<class Lock>(dice& roll) {
+    "nesting/against_shared_holder", {.weight = 4}, with_store_first, []<class Lock>(dice& roll) {
       Lock shared;
       Lock other;
       cell writes;  // under `shared`

@@ -10,6 +10,9 @@
 
 namespace txsync_test::scenarios {
 
+/// It has only some of the scenarios, and so beside other locks a quarter of the schedules.
+inline constexpr std::string_view minor_lock = "store_first";
+
 struct traits {
   /// Its part of a run's schedules. Scenarios with long schedules take less.
   unsigned weight = 10;

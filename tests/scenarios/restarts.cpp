@@ -17,34 +17,35 @@ void expect_refusal(const Work& work) {
   sim::expect(refused, "an exception that leaves a body propagates");
 }
 
-const registration exceptions("restarts/exceptions", []<class Lock>(dice& roll) {
-  Lock lock;
-  cell count;
-  int added = 0;
-  const auto spoil = [&](auto& tx) {
-    tx.store(count.value, -1);
-    tx.store(count.value, -2);
-    throw refusal{};
-  };
-  const auto look = [&](auto& tx) {
-    const int seen = tx.load(count.value);
-    sim::expect(seen >= 0, "nobody sees a store that is rolled back");
-    return seen;
-  };
-  in_threads(2 + roll.below(2), roll, [&](std::size_t index, dice& own) {
-    if (index == 0) {
-      expect_refusal([&] { lock.atomically(spoil); });
-    } else if (own.below(2) == 0) {
-      lock.atomically([&](auto& tx) {
-        tx.store(count.value, look(tx) + 1);
-        expect_refusal([&] { lock.atomically(spoil); });
+const registration exceptions(
+    "restarts/exceptions", {}, with_store_first, []<class Lock>(dice& roll) {
+      Lock lock;
+      cell count;
+      int added = 0;
+      const auto spoil = [&](auto& tx) {
+        tx.store(count.value, -1);
+        tx.store(count.value, -2);
+        throw refusal{};
+      };
+      const auto look = [&](auto& tx) {
+        const int seen = tx.load(count.value);
+        sim::expect(seen >= 0, "nobody sees a store that is rolled back");
+        return seen;
+      };
+      in_threads(2 + roll.below(2), roll, [&](std::size_t index, dice& own) {
+        if (index == 0) {
+          expect_refusal([&] { lock.atomically(spoil); });
+        } else if (own.below(2) == 0) {
+          lock.atomically([&](auto& tx) {
+            tx.store(count.value, look(tx) + 1);
+            expect_refusal([&] { lock.atomically(spoil); });
+          });
+          ++added;
+        }
+        enter(lock, any_reader(own), look);
       });
-      ++added;
-    }
-    enter(lock, any_reader(own), look);
-  });
-  sim::expect(sim::read(count.value) == added, "only the section that threw is rolled back");
-});
+      sim::expect(sim::read(count.value) == added, "only the section that threw is rolled back");
+    });
 
 // Children lose conflicts on their own, and parents hold what the other's child wants.
 const registration children("restarts/inner_sections", {.weight = 6}, []<class Lock>(dice& roll) {

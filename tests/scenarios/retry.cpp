@@ -32,28 +32,30 @@ void open_gate(Lock& lock, cell& gate, opener who) {
 }
 
 // The sleepers share the lock's flag, which each of them and any holder may clear.
-const registration woken("retry/woken", {.weight = 8}, []<class Lock>(dice& roll) {
-  Lock lock;
-  std::array<cell, 2> gates;
-  cell passed;
-  const std::size_t sleepers = 1 + roll.below(2);
-  in_threads(sleepers + 1, roll, [&](std::size_t index, dice& own) {
-    if (index == sleepers) {
-      for (std::size_t each = 0; each < sleepers; ++each) {
-        linger(any_pause(own));
-        open_gate(lock, gates[each], any_opener(own));
-      }
-      return;
-    }
-    const bool stores_first = own.below(2) == 0;
-    section(lock, [&](auto& tx) {
-      if (stores_first) add(tx, passed);
-      if (get(tx, gates[index]) == 0) tx.retry();
-      if (!stores_first) add(tx, passed);
-    });
-  });
-  sim::expect(sim::read(passed.value) == static_cast<int>(sleepers), "retry undoes its attempt");
-});
+const registration woken("retry/woken", {.weight = 8}, with_store_first,
+                         []<class Lock>(dice& roll) {
+                           Lock lock;
+                           std::array<cell, 2> gates;
+                           cell passed;
+                           const std::size_t sleepers = 1 + roll.below(2);
+                           in_threads(sleepers + 1, roll, [&](std::size_t index, dice& own) {
+                             if (index == sleepers) {
+                               for (std::size_t each = 0; each < sleepers; ++each) {
+                                 linger(any_pause(own));
+                                 open_gate(lock, gates[each], any_opener(own));
+                               }
+                               return;
+                             }
+                             const bool stores_first = own.below(2) == 0;
+                             section(lock, [&](auto& tx) {
+                               if (stores_first) add(tx, passed);
+                               if (get(tx, gates[index]) == 0) tx.retry();
+                               if (!stores_first) add(tx, passed);
+                             });
+                           });
+                           sim::expect(sim::read(passed.value) == static_cast<int>(sleepers),
+                                       "retry undoes its attempt");
+                         });
 
 // The waker never enters the sleeper's outermost lock.
 const registration nested("retry/inner_lock", {.weight = 5}, []<class Lock>(dice& roll) {
@@ -131,38 +133,40 @@ const registration timed("retry/timed", {.weight = 5}, []<class Lock>(dice& roll
   });
 });
 
-const registration condition("retry/wait_and_notify", {.weight = 5}, []<class Lock>(dice& roll) {
-  Lock lock;
-  txsync::condition_variable filled;
-  cell items;
-  cell waits;
-  int waits_begun = 0;
-  const std::size_t consumers = 1 + roll.below(2);
-  in_threads(consumers + 1, roll, [&](std::size_t index, dice& own) {
-    if (index == consumers) {
-      for (std::size_t round = 0; round < consumers; ++round) {
-        const pause stay = any_pause(own);
-        // The notify comes too soon, unless it waits for the commit.
-        section(lock, [&](auto& tx) {
-          filled.notify_one();
-          linger(stay);
-          add(tx, items);
-        });
-      }
-      return;
-    }
-    section(lock, [&](auto& tx) {
-      if (get(tx, items) == 0) {
-        add(tx, waits);
-        ++waits_begun;
-        filled.wait(tx);
-      }
-      add(tx, items, -1);
-    });
-  });
-  sim::expect(sim::read(items.value) == 0, "each item was taken once");
-  sim::expect(sim::read(waits.value) == waits_begun, "wait(tx) commits what came before it");
-});
+const registration condition("retry/wait_and_notify", {.weight = 5}, with_store_first,
+                             []<class Lock>(dice& roll) {
+                               Lock lock;
+                               txsync::condition_variable filled;
+                               cell items;
+                               cell waits;
+                               int waits_begun = 0;
+                               const std::size_t consumers = 1 + roll.below(2);
+                               in_threads(consumers + 1, roll, [&](std::size_t index, dice& own) {
+                                 if (index == consumers) {
+                                   for (std::size_t round = 0; round < consumers; ++round) {
+                                     const pause stay = any_pause(own);
+                                     // The notify comes too soon, unless it waits for the commit.
+                                     section(lock, [&](auto& tx) {
+                                       filled.notify_one();
+                                       linger(stay);
+                                       add(tx, items);
+                                     });
+                                   }
+                                   return;
+                                 }
+                                 section(lock, [&](auto& tx) {
+                                   if (get(tx, items) == 0) {
+                                     add(tx, waits);
+                                     ++waits_begun;
+                                     filled.wait(tx);
+                                   }
+                                   add(tx, items, -1);
+                                 });
+                               });
+                               sim::expect(sim::read(items.value) == 0, "each item was taken once");
+                               sim::expect(sim::read(waits.value) == waits_begun,
+                                           "wait(tx) commits what came before it");
+                             });
 
 const registration bounded("retry/bounded_queue", {.weight = 3}, []<class Lock>(dice& roll) {
   constexpr int items_each = 2;

@@ -2,9 +2,9 @@
 //
 //   const registration example("topic/example", []<class Lock>(dice& roll) { ... });
 //
-// A constraint on `Lock` keeps it to some locks. The topic is the name of its file. Plain variables
-// that its threads share are safe, since they are fibers, and they add no ordering that could hide
-// a bug.
+// A constraint on `Lock` keeps it to some locks, and `with_store_first` adds one. The topic is the
+// name of its file. Plain variables that its threads share are safe, since they are fibers, and
+// they add no ordering that could hide a bug.
 #pragma once
 
 #include <txsync/sim.hpp>
@@ -29,8 +29,9 @@ constexpr std::string_view name_of(const txsync::htm_lock*) { return "htm"; }
 constexpr std::string_view name_of(const txsync::tml_lock*) { return "tml"; }
 constexpr std::string_view name_of(const txsync::mutex_lock*) { return "mutex"; }
 constexpr std::string_view name_of(const switching_lock*) { return "adaptive"; }
+constexpr std::string_view name_of(const store_first_lock*) { return minor_lock; }
 
-// A build for one lock compiles sooner.
+// A build for one lock compiles sooner. One for store_first has every scenario.
 #ifdef TXSYNC_SCENARIO_LOCK
 inline constexpr std::string_view only_lock = TXSYNC_SCENARIO_LOCK;
 #else
@@ -104,22 +105,35 @@ concept runs_on = requires(dice& roll) {
   Body{}.template operator()<Lock>(roll);
 };
 
+inline constexpr struct with_store_first_tag {
+} with_store_first;
+
 class registration {
  public:
   template <class Body>
   registration(std::string_view name, const traits& how, Body /*body*/) {
-    for_each_lock([&]<class Lock>(std::type_identity<Lock>) {
-      constexpr std::string_view lock = name_of(static_cast<Lock*>(nullptr));
-      if constexpr (only_lock.empty() || only_lock == lock) {
-        if constexpr (runs_on<Body, Lock>) registry().push_back({name, lock, how, run<Body, Lock>});
-      }
-    });
+    for_each_lock([&]<class Lock>(std::type_identity<Lock>) { add<Body, Lock>(name, how); });
+    if constexpr (only_lock == minor_lock) add<Body, store_first_lock>(name, how);
   }
 
   template <class Body>
   registration(std::string_view name, Body body) : registration(name, {}, body) {}
 
+  template <class Body>
+  registration(std::string_view name, const traits& how, with_store_first_tag /*tag*/, Body body)
+      : registration(name, how, body) {
+    if constexpr (only_lock.empty()) add<Body, store_first_lock>(name, how);
+  }
+
  private:
+  template <class Body, class Lock>
+  static void add(std::string_view name, const traits& how) {
+    constexpr std::string_view lock = name_of(static_cast<Lock*>(nullptr));
+    if constexpr (only_lock.empty() || only_lock == lock) {
+      if constexpr (runs_on<Body, Lock>) registry().push_back({name, lock, how, run<Body, Lock>});
+    }
+  }
+
   template <class Body, class Lock>
   static verdict run(const traits& how, const batch& wanted) {
     return explore(how, wanted, [](dice& roll) { Body{}.template operator()<Lock>(roll); });

@@ -15,6 +15,9 @@ namespace txsync_test {
 using all_locks =
     std::tuple<txsync::htm_lock, txsync::tml_lock, txsync::mutex_lock, switching_lock>;
 
+// Not in `all_locks`, since each lock there adds much to the time that the suites take to compile.
+using store_first_lock = txsync::basic_cx_lock<txsync::backend::tml<txsync::order::store_first>>;
+
 // Sections that have not stored always run beside each other and beside shared holders.
 template <class Lock>
 struct readers_overlap : std::bool_constant<std::is_same_v<Lock, txsync::htm_lock> ||
