@@ -1,0 +1,4 @@
+// expect: only tml takes an order policy
+#include <txsync/txsync.hpp>
+
+txsync::basic_cx_lock<txsync::backend::adaptive<txsync::order::store_first>> lock;
