@@ -99,6 +99,12 @@ std::vector<lock_kind> kinds_of(std::type_identity<std::tuple<Locks...>>) {
           {name_of<Locks>(), true, lock_over<Locks>::make}...};
 }
 
+/// The locks of a list, and `More`.
+template <class... More, class... Locks>
+std::vector<lock_kind> kinds_with(std::type_identity<std::tuple<Locks...>>) {
+  return kinds_of(std::type_identity<std::tuple<Locks..., More...>>());
+}
+
 }  // namespace
 }  // namespace erasure
 
@@ -118,16 +124,11 @@ bool any_lock::is_free() {
 }
 
 std::vector<lock_kind> every_kind() {
-  std::vector<lock_kind> kinds = erasure::kinds_of(std::type_identity<all_locks>());
-  for (const lock_kind& each :
-       erasure::kinds_of(std::type_identity<std::tuple<txsync::cx_lock>>())) {
-    kinds.push_back(each);
-  }
-  return kinds;
+  return erasure::kinds_with<txsync::cx_lock, store_first_lock>(std::type_identity<all_locks>());
 }
 
 std::vector<lock_kind> overlapping_readers() {
-  return erasure::kinds_of(std::type_identity<reader_overlap_locks>());
+  return erasure::kinds_with<store_first_lock>(std::type_identity<reader_overlap_locks>());
 }
 
 std::vector<lock_kind> overlapping_writers() {
@@ -142,7 +143,8 @@ std::vector<lock_kind> favoring_sections() {
 std::vector<pair_kind> every_pair() {
   std::vector<pair_kind> pairs;
   // Without cx_lock, which in so short a test stays a mutex.
-  const std::vector<lock_kind> kinds = erasure::kinds_of(std::type_identity<all_locks>());
+  const std::vector<lock_kind> kinds =
+      erasure::kinds_with<store_first_lock>(std::type_identity<all_locks>());
   for (const lock_kind& first : kinds) {
     for (const lock_kind& second : kinds) {
       if (first.jumps == second.jumps) pairs.push_back({first, second, false});

@@ -1,6 +1,6 @@
 # Generated programs against a sequential model. `generated --help` shows how to run more.
 
-# Unoptimized, since every step is compiled for five backends and nothing here depends on speed.
+# Unoptimized, since every step is compiled for six backends and nothing here depends on speed.
 function(add_generated_test target)
   add_executable(${target}
     erased_lock.cpp generator.cpp interpreter.cpp main.cpp model.cpp program.cpp)

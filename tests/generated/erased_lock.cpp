@@ -145,6 +145,7 @@ class lock_of final : public erased_lock {
 
 std::unique_ptr<erased_lock> make_lock(backend_kind kind) {
   using small_htm_lock = txsync::basic_cx_lock<txsync::backend::htm<txsync::capacity<3>>>;
+  using store_first_lock = txsync::basic_cx_lock<txsync::backend::tml<txsync::order::store_first>>;
   if (last_copy.outermost == 0) last_copy = count_result_copies();
   switch (kind) {
     case backend_kind::adaptive:
@@ -155,6 +156,8 @@ std::unique_ptr<erased_lock> make_lock(backend_kind kind) {
       return std::make_unique<lock_of<small_htm_lock>>();
     case backend_kind::tml:
       return std::make_unique<lock_of<txsync::tml_lock>>();
+    case backend_kind::store_first:
+      return std::make_unique<lock_of<store_first_lock>>();
     default:
       return std::make_unique<lock_of<txsync::mutex_lock>>();
   }

@@ -94,7 +94,8 @@ void print(std::string& out, const std::vector<step>& steps, std::size_t depth) 
 
 std::string to_text(const program& whole) {
   constexpr std::array<const char*, backend_count> names = {
-      "cx_lock", "htm_lock", "htm with a small capacity", "tml_lock", "mutex_lock"};
+      "cx_lock",   "htm_lock", "htm with a small capacity", "tml_lock", "tml that stores first",
+      "mutex_lock"};
   std::string out;
   for (std::size_t lock = 0; lock < lock_count; ++lock) {
     out += std::string("  lock ") + static_cast<char>('A' + lock) + ": " +

@@ -16,8 +16,8 @@ namespace txsync_test::generated {
 inline constexpr std::size_t lock_count = 3;
 inline constexpr std::size_t queue_capacity = 3;
 
-enum class backend_kind { adaptive, htm, small_htm, tml, mutex };
-inline constexpr std::size_t backend_count = 5;
+enum class backend_kind { adaptive, htm, small_htm, tml, store_first, mutex };
+inline constexpr std::size_t backend_count = 6;
 
 enum class op {
   // Steps with a body.
