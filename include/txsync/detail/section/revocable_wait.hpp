@@ -4,7 +4,7 @@
 // asked to abort. A wait that involves a second lock could close a cycle, so the waiter aborts
 // itself:
 // - at once, if an older section is itself waiting for something that this one holds. So among
-//   sections the oldest wins;
+//   sections the oldest wins, unless the younger runs under its thread's own hold of that lock;
 // - otherwise at a deadlock time-out, since a cycle may run through holders and through waits that
 //   the library cannot see. The time-out doubles each time, so that no queue is too long for it.
 #pragma once
@@ -72,6 +72,11 @@ class revocable_wait {
     return platform::process_state<blocked_sections>();
   }
 
+  void abort() noexcept {
+    abort_request_->fetch_or(slot_state::evicted, relaxed);
+    limit_.wake_up->unpark();
+  }
+
   // A listed section is waiting, so what it holds does not change while others look at it.
   void enlist() noexcept {
     const list_guard guard(blocked().mutex);
@@ -81,8 +86,9 @@ class revocable_wait {
       revocable_wait& elder = older ? *this : *other;
       revocable_wait& junior = older ? *other : *this;
       if (junior.self_.holds(elder.wanted_)) {
-        junior.abort_request_->fetch_or(slot_state::evicted, relaxed);
-        junior.limit_.wake_up->unpark();
+        junior.abort();
+      } else if (junior.self_.is_in(elder.wanted_) && elder.self_.holds(junior.wanted_)) {
+        elder.abort();  // no rollback ends the junior's hold
       }
     }
     blocked().waits.push_back(*this);
