@@ -59,7 +59,7 @@ struct undo_dup final : action {
   undo_dup(context& owner, std::error_code* report) noexcept : self(owner), late(report) {}
   void roll_back(const status& /*why*/) noexcept override {
     const kept_errno kept;
-    if (sys::close(fd) != 0) report_late(self, errno, late, true);
+    if (close_unasked(fd) != 0) report_late(self, errno, late, true);
     forget_descriptor(self, fd);
   }
 

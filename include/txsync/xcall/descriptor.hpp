@@ -11,7 +11,9 @@
 
 #include <txsync/transaction.hpp>
 #include <txsync/xcall/backlog.hpp>
+#include <txsync/xcall/file_notes.hpp>
 #include <txsync/xcall/input_wait.hpp>
+#include <txsync/xcall/record_locks.hpp>
 #include <txsync/xcall/sentinel.hpp>
 #include <txsync/xcall/system.hpp>
 
@@ -37,8 +39,8 @@ struct descriptor {
   std::size_t deferred_writes = 0;  // to a stream, and not yet flushed
   action* last_output = nullptr;    // the newest of those, until it is sent or rolled back
   int known_flags = -1;
-  int reader = -1;                      // the library's own, on a file that `fd` cannot read
-  const action* last_change = nullptr;  // the undo of its latest write or truncation
+  struct stat first_status {};  // when the attempt first used it
+  file_notes notes;
   descriptor* next = nullptr;
 
   /// The key of a stream's sentinel for one direction.
@@ -133,7 +135,7 @@ class revocable_use final : public action {
 
 /// Fills in what the kernel says about `made.fd`. False with errno set.
 inline bool describe(descriptor& made) noexcept {
-  struct stat status {};
+  struct stat& status = made.first_status;
   if (sys::fstat(made.fd, &status) != 0) return false;
   made.device = status.st_dev;
   made.inode = status.st_ino;

@@ -31,7 +31,7 @@ inline ssize_t file_read(context& self, descriptor& file, void* buffer, std::siz
 
 /// Finds the file's state. In a run of writes only the first asks the kernel. False with errno set.
 inline bool find_state(context& self, const descriptor& file, bool with_offset, file_state& state) {
-  const auto* last = static_cast<const undo_change*>(file.last_change);
+  const auto* last = static_cast<const undo_change*>(file.notes.last_change);
   if (last && last == self.actions.mark() && !last->settled &&
       last->epoch == xcalls_of(self).epoch) {
     state = last->after;
@@ -74,7 +74,7 @@ inline ssize_t write_undoably(context& self, descriptor& file, const void* data,
   undo.after = {(std::max)(before.size, start + put), moves ? start + put : before.offset,
                 before.mode};
   self.actions.add(undo);
-  file.last_change = &undo;
+  file.notes.last_change = &undo;
   return put;
 }
 
@@ -128,7 +128,7 @@ inline int truncate_undoably(context& self, descriptor& file, off_t length, std:
   }
   if (sys::ftruncate(file.fd, length) != 0) return -1;
   self.actions.add(undo);
-  file.last_change = &undo;
+  file.notes.last_change = &undo;
   return 0;
 }
 
@@ -173,6 +173,13 @@ inline int resize(context& self, int fd, off_t length, std::error_code* late) {
   if (file->kind != descriptor_kind::regular) return sys::ftruncate(fd, length);
   return truncate_undoably(self, *file, length, late);
 }
+
+/// Before a name changes, so that no sync of the section's is overtaken on the disk. May restart.
+inline void finish_syncs(context& /*self*/) {}
+
+/// `status` is what the kernel says of a file that the section has claimed. Adds what the section
+/// has deferred.
+inline void add_deferred_changes(context& /*self*/, struct stat& /*status*/) noexcept {}
 
 class deferred_sync final : public file_action {
  public:

@@ -28,7 +28,7 @@ class undo_open final : public file_action {
   void close() noexcept {
     if (fd < 0) return;
     const kept_errno kept;
-    check_undo(sys::close(fd));
+    check_undo(close_unasked(fd));
     forget_descriptor(self_, std::exchange(fd, -1));
   }
 
@@ -113,6 +113,7 @@ int status_under_sentinel(context& self, std::uint64_t device, std::uint64_t ino
                           struct stat* result, const Ask& ask) {
   claim_inode(self, device, inode, S_ISDIR(mode));
   if (ask() != 0) return -1;
+  add_deferred_changes(self, *result);
   result->st_nlink = name_changes::of(self).links_of(*result);
   return 0;
 }

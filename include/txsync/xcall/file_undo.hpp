@@ -14,7 +14,7 @@
 #include <array>
 #include <cstdio>
 
-#include <txsync/xcall/descriptor.hpp>
+#include <txsync/xcall/strategy.hpp>
 
 namespace txsync::detail {
 
@@ -59,7 +59,7 @@ class private_descriptor : public action {
  public:
   ~private_descriptor() override {
     const kept_errno kept;
-    if (fd >= 0) sys::close(fd);
+    if (fd >= 0) close_unasked(fd);
   }
 
   /// False with errno set. Leaves the lowest free numbers to the section's own open and dup.
@@ -87,8 +87,8 @@ inline int reopen(context& self, int fd, int flags) {
 /// A descriptor that can read `file`, whose flags are known. -1 with errno set.
 inline int reader_of(context& self, descriptor& file) {
   if ((file.known_flags & O_ACCMODE) == O_RDWR) return file.fd;
-  if (file.reader < 0) file.reader = reopen(self, file.fd, O_RDONLY);
-  return file.reader;
+  if (file.notes.reader < 0) file.notes.reader = reopen(self, file.fd, O_RDONLY);
+  return file.notes.reader;
 }
 
 class undo_seek final : public file_action {

@@ -1,0 +1,13 @@
+// What an attempt remembers about one descriptor of a regular file.
+#pragma once
+
+#include <txsync/detail/section/actions.hpp>
+
+namespace txsync::detail {
+
+struct file_notes {
+  int reader = -1;                      // the library's own, on a file that it cannot read
+  const action* last_change = nullptr;  // the undo of its latest write or truncation
+};
+
+}  // namespace txsync::detail
