@@ -103,13 +103,16 @@ class htm_barrier : public barrier {
 
   /// If it fails, load_slowly() wakes whoever has waited for the passing mark.
   [[gnu::always_inline]] bool try_loads(access first, auto... rest) noexcept {
-    if ((signal() & ~slot_state::stored) != calm_ || !are_in_one_block(first, access(rest)...)) {
+    if ((signal() & ~slot_state::stored) != calm_ || !are_in_one_block(first, access(rest)...))
+        [[unlikely]] {
       return false;
     }
     mark_table& own = *own_;
     const std::size_t stripe = stripe_at(first);
     if (own.marks[stripe].load(relaxed) != mark::none) return true;
-    if (!has_room()) return false;
+    if (!has_room()) [[unlikely]] {
+      return false;
+    }
     if (mark_as_read(own, stripe) != 0) [[unlikely]] {
       own.marks[stripe].store(mark::none, release);
       return false;

@@ -140,7 +140,8 @@ class barrier {
 
   /// Whether it is, or else speculates by a protocol whose loads need only that all is calm.
   [[nodiscard, gnu::always_inline]] bool may_load_plainly() const noexcept {
-    return unchecked() || signal() == section_.checks.calm;
+    return unchecked() ||
+           __builtin_expect(static_cast<long>(signal() == section_.checks.calm), 1) != 0;
   }
 
  private:
