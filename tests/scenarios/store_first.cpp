@@ -89,17 +89,18 @@ const registration viewer(
 const registration plain_writes(
     "store_first/plain_writes", {.weight = 30}, with_store_first,
     []<stores_first Lock>(dice& roll) {
-      enum class step { exception, jump, wide_store, exclusive, child };
+      enum class next_step { exception, jump, wide_store, exclusive, child };
       triple data;
-      const step next = roll.one_of(
-          {step::exception, step::jump, step::wide_store, step::exclusive, step::child});
+      const next_step next =
+          roll.one_of({next_step::exception, next_step::jump, next_step::wide_store,
+                       next_step::exclusive, next_step::child});
       const auto write = [&](handle& tx) {
-        if (next == step::jump && tx.status().code == 1) return;
+        if (next == next_step::jump && tx.status().code == 1) return;
         const int before = add(tx, data.first);
-        if (next == step::exception) throw scenarios::refusal{};
-        if (next == step::jump) tx.restart(1);
-        if (next == step::wide_store) return tx.store(data.first, cell{before});
-        if (next == step::child) {
+        if (next == next_step::exception) throw scenarios::refusal{};
+        if (next == next_step::jump) tx.restart(1);
+        if (next == next_step::wide_store) return tx.store(data.first, cell{before});
+        if (next == next_step::child) {
           refused_section(data.lock, [&](handle& child) { put(child, data.second, -1); });
           return put(tx, data.first, before);
         }
@@ -108,8 +109,9 @@ const registration plain_writes(
       };
       in_threads(2 + roll.below(2), roll, [&](std::size_t index, dice& own) {
         if (index != 0) return data.audit(any_pause(own));
-        if (next == step::jump) return data.lock.atomically(txsync::no_unwind, write);
-        next == step::exception ? refused_section(data.lock, write) : section(data.lock, write);
+        if (next == next_step::jump) return data.lock.atomically(txsync::no_unwind, write);
+        next == next_step::exception ? refused_section(data.lock, write)
+                                     : section(data.lock, write);
       });
       data.audit(0us);
     });
