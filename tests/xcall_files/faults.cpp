@@ -1,6 +1,8 @@
 // A fault at each system call in turn. suite.cmake has the linker send the calls through here.
 #include <txsync/txsync.hpp>
 
+#include <sys/vfs.h>
+
 #include <cstdarg>
 #include <cstdio>
 #include <string_view>
@@ -50,18 +52,22 @@ extern "C" {
 // clang-format off
 WRAP(int, dup, (int fd), (fd))
 WRAP(int, fchmod, (int fd, mode_t mode), (fd, mode))
+WRAP(int, fdatasync, (int fd), (fd))
 WRAP(int, fstat, (int fd, struct stat* to), (fd, to))
 WRAP(int, fstatat, (int at, const char* path, struct stat* to, int how), (at, path, to, how))
+WRAP(int, fstatfs, (int fd, struct statfs* to), (fd, to))
 WRAP(int, fsync, (int fd), (fd))
 WRAP(int, ftruncate, (int fd, off_t length), (fd, length))
 WRAP(ssize_t, getdents64, (int fd, void* to, size_t size), (fd, to, size))
+WRAP(int, linkat, (int from_at, const char* from, int to_at, const char* to, int how), (from_at, from, to_at, to, how))
 WRAP(off_t, lseek, (int fd, off_t offset, int whence), (fd, offset, whence))
-WRAP(int, mkdir, (const char* path, mode_t mode), (path, mode))
+WRAP(int, mkdirat, (int at, const char* path, mode_t mode), (at, path, mode))
 WRAP(ssize_t, pread, (int fd, void* to, size_t size, off_t at), (fd, to, shortened("pread", size), at))
 WRAP(ssize_t, pwrite, (int fd, const void* from, size_t size, off_t at), (fd, from, shortened("pwrite", size), at))
 WRAP(ssize_t, read, (int fd, void* to, size_t size), (fd, to, shortened("read", size)))
-WRAP(ssize_t, readlink, (const char* path, char* to, size_t size), (path, to, size))
+WRAP(ssize_t, readlinkat, (int at, const char* path, char* to, size_t size), (at, path, to, size))
 WRAP(int, statx, (int at, const char* path, int how, unsigned mask, void* to), (at, path, how, mask, to))
+WRAP(int, symlinkat, (const char* text, int at, const char* path), (text, at, path))
 WRAP(int, unlinkat, (int at, const char* path, int how), (at, path, how))
 WRAP(ssize_t, write, (int fd, const void* from, size_t size), (fd, from, shortened("write", size)))
 // clang-format on
@@ -77,9 +83,18 @@ int __real_open(const char* path, int flags, ...);
 int __wrap_open(const char* path, int flags, ...) {
   std::va_list rest;
   va_start(rest, flags);
-  const mode_t mode = (flags & O_CREAT) != 0 ? va_arg(rest, mode_t) : 0;
+  const mode_t mode = takes_mode(flags) ? va_arg(rest, mode_t) : 0;
   va_end(rest);
   return fails_now("open") ? -1 : __real_open(path, flags, mode);
+}
+
+int __real_openat(int at, const char* path, int flags, ...);
+int __wrap_openat(int at, const char* path, int flags, ...) {
+  std::va_list rest;
+  va_start(rest, flags);
+  const mode_t mode = takes_mode(flags) ? va_arg(rest, mode_t) : 0;
+  va_end(rest);
+  return fails_now("openat") ? -1 : __real_openat(at, path, flags, mode);
 }
 
 int __real_fcntl(int fd, int command, ...);
@@ -141,11 +156,33 @@ std::vector<step> every_call() {
           {{.what = stat, .path = "to_a"}}};
 }
 
+std::vector<step> every_link_and_at_call() {
+  using enum verb;
+  return {{{.what = link, .path = "a", .other = "third"}},
+          {{.what = symlink, .path = "to_b", .other = "b"}},
+          {{.what = readlink, .path = "to_a", .size = 8}},
+          {{.what = lstat, .path = "to_a"}},
+          {{.what = openat, .fd = 6, .path = "log", .flags = O_WRONLY | O_CREAT}, 3},
+          {{.what = openat, .fd = 6, .path = "c", .flags = O_RDONLY | O_TRUNC}, 4},
+          {{.what = mkdirat, .fd = 6, .path = "n"}},
+          {{.what = linkat,
+            .fd = 6,
+            .path = "../to_a",
+            .other = "x",
+            .flags = AT_SYMLINK_FOLLOW,
+            .other_fd = 6}},
+          {{.what = symlinkat, .fd = 6, .path = "to_c", .other = "c"}},
+          {{.what = readlinkat, .fd = 6, .path = "../to_d", .size = 8}},
+          {{.what = renameat, .fd = 6, .path = "c", .other = "b"}},
+          {{.what = renameat, .fd = 6, .path = "n", .other = "m"}},
+          {{.what = unlinkat, .fd = 6, .path = "../empty", .flags = AT_REMOVEDIR}},
+          {{.what = fstatat, .fd = 7, .flags = AT_EMPTY_PATH}}};
+}
+
 // The state after plain calls that do just what `results` says the section's calls did.
-std::string state_after(const std::vector<long>& results) {
+std::string state_after(std::vector<step> steps, const std::vector<long>& results) {
   const scratch place;
   player world;
-  std::vector<step> steps = every_call();
   for (std::size_t index = 0; index < steps.size(); ++index) {
     if (results.at(index) < 0) continue;
     if (steps[index].call.size != 0) steps[index].call.size = static_cast<size_t>(results[index]);
@@ -157,6 +194,8 @@ std::string state_after(const std::vector<long>& results) {
 TEST_CASE("a fault at any system call leaves the outcome whole or is reported") {
   const int error = GENERATE(EINTR, +short_count, ENOSPC, EIO, EMFILE);
   const bool commits = GENERATE(true, false);
+  const std::vector<step> steps = GENERATE(true, false) ? every_call() : every_link_and_at_call();
+  const bool transfers = steps.front().call.what == verb::read;
   const std::vector<lock_kind> kinds = every_kind();
   long turn = 0;
   long reports = 0;
@@ -167,6 +206,7 @@ TEST_CASE("a fault at any system call leaves the outcome whole or is reported") 
     std::string expected;
     std::string state;
     const char* hit = nullptr;
+    bool is_final = commits;  // or a step that only an undo needs has failed
     {
       const scratch place;
       player world;
@@ -174,28 +214,47 @@ TEST_CASE("a fault at any system call leaves the outcome whole or is reported") 
       if (!commits) expected = world.state(true);
       const body work = [&](section& tx) {
         tx.late = &late;
-        for (const step& each : every_call()) results.push_back(world.play(each, &tx));
+        for (const step& each : steps) results.push_back(world.play(each, &tx));
+        is_final = is_final || tx.is_final();
       };
       hit = with_fault({.countdown = turn, .error = error, .cannot_exchange = error == EIO},
                        [&] { commits ? lock->commit(work) : lock->roll_back(work); });
-      if (!commits) world.now = start;
-      state = world.state(!commits);
+      if (!is_final) world.now = start;
+      state = world.state(!is_final);
     }
-    CAPTURE(error, commits, turn, hit, results);
+    CAPTURE(error, commits, is_final, turn, hit, results);
     if (!hit || error == EINTR || error == short_count) {
       REQUIRE(!late);
+      REQUIRE(is_final == commits);
       REQUIRE(std::ranges::min(results) >= 0);
     }
     if (late) {
       REQUIRE(late.value() == error);
       ++reports;
     } else {
-      REQUIRE(state == (commits ? state_after(results) : expected));
+      REQUIRE(state == (is_final ? state_after(steps, results) : expected));
     }
     if (!hit) break;
   }
-  CHECK(turn > (error == short_count ? 5 : 80));
+  if (transfers || error != short_count) CHECK(turn > (error == short_count ? 5 : 80));
   CHECK((reports > 0) == (error != EINTR && error != short_count));
+}
+
+TEST_CASE("an entry that cannot be moved aside is removed or replaced by the plain call") {
+  FOR_EACH_LOCK_IN_SCRATCH();
+  // The error, and which of the call's moves meets it.
+  const auto [error, move] = GENERATE(table<int, long>({{ENOSPC, 0}, {EDQUOT, 1}, {EXDEV, 1}}));
+  const bool replaces = move == 1 || GENERATE(true, false);
+  long result = -1;
+  with_fault({.countdown = move, .error = error, .only = "renameat2"}, [&] {
+    lock->roll_back([&](section& tx) {
+      result = replaces ? tx.rename("b", "d/c") : tx.on_path(verb::unlink, "b");
+    });
+  });
+  CHECK(result == 0);
+  CHECK(::access("b", F_OK) != 0);
+  CHECK(contents_of("d/c") == (replaces ? "bravo" : "charlie"));
+  CHECK(tree().find(".txsync") == std::string::npos);
 }
 
 TEST_CASE("when one of four compensations fails the others run and it is reported") {

@@ -2,6 +2,7 @@
 
 #include <txsync/txsync.hpp>
 #include <txsync/xcall.hpp>
+#include <txsync/xcall/links.hpp>
 
 #include <array>
 #include <cstring>
@@ -18,10 +19,11 @@ namespace xcall = txsync::xcall;
 
 long call_in(txsync::transaction auto& tx, const request& c, std::error_code* late) {
   auto* status = static_cast<struct stat*>(c.result);
+  auto* text = static_cast<char*>(c.result);
   // clang-format off
   switch (c.what) {
-    case verb::open: return (c.flags & O_CREAT) != 0 ? xcall::open(tx, c.path, c.flags, c.mode, late)
-                                                     : xcall::open(tx, c.path, c.flags, late);
+    case verb::open: return takes_mode(c.flags) ? xcall::open(tx, c.path, c.flags, c.mode, late)
+                                                : xcall::open(tx, c.path, c.flags, late);
     case verb::creat: return xcall::creat(tx, c.path, c.mode, late);
     case verb::close: return xcall::close(tx, c.fd, late);
     case verb::dup: return xcall::dup(tx, c.fd, late);
@@ -38,6 +40,19 @@ long call_in(txsync::transaction auto& tx, const request& c, std::error_code* la
     case verb::unlink: return xcall::unlink(tx, c.path, late);
     case verb::mkdir: return xcall::mkdir(tx, c.path, c.mode, late);
     case verb::rmdir: return xcall::rmdir(tx, c.path, late);
+    case verb::lstat: return xcall::lstat(tx, c.path, status, late);
+    case verb::link: return xcall::link(tx, c.path, c.other, late);
+    case verb::symlink: return xcall::symlink(tx, c.other, c.path, late);
+    case verb::readlink: return xcall::readlink(tx, c.path, text, c.size, late);
+    case verb::openat: return takes_mode(c.flags) ? xcall::openat(tx, c.fd, c.path, c.flags, c.mode, late)
+                                                  : xcall::openat(tx, c.fd, c.path, c.flags, late);
+    case verb::fstatat: return xcall::fstatat(tx, c.fd, c.path, status, c.flags, late);
+    case verb::renameat: return xcall::renameat(tx, c.fd, c.path, c.other_fd, c.other, late);
+    case verb::unlinkat: return xcall::unlinkat(tx, c.fd, c.path, c.flags, late);
+    case verb::mkdirat: return xcall::mkdirat(tx, c.fd, c.path, c.mode, late);
+    case verb::linkat: return xcall::linkat(tx, c.fd, c.path, c.other_fd, c.other, c.flags, late);
+    case verb::symlinkat: return xcall::symlinkat(tx, c.other, c.fd, c.path, late);
+    case verb::readlinkat: return xcall::readlinkat(tx, c.fd, c.path, text, c.size, late);
   }
   // clang-format on
   std::abort();
@@ -68,6 +83,7 @@ class section_over final : public section {
   void retry() override { tx_.retry(); }
   void restart() override { tx_.restart(); }
   void become_exclusive() override { tx_.become_exclusive(); }
+  bool is_final() override { return !txsync::detail::needs_undo(txsync::detail::context_of(tx_)); }
 
  private:
   Lock& lock_;
@@ -97,6 +113,7 @@ class lock_over final : public any_lock {
 
 long call_plainly(const request& call) {
   auto* status = static_cast<struct stat*>(call.result);
+  auto* text = static_cast<char*>(call.result);
   // clang-format off
   switch (call.what) {
     case verb::open: return ::open(call.path, call.flags, call.mode);
@@ -116,6 +133,18 @@ long call_plainly(const request& call) {
     case verb::unlink: return ::unlink(call.path);
     case verb::mkdir: return ::mkdir(call.path, call.mode);
     case verb::rmdir: return ::rmdir(call.path);
+    case verb::lstat: return ::lstat(call.path, status);
+    case verb::link: return ::link(call.path, call.other);
+    case verb::symlink: return ::symlink(call.other, call.path);
+    case verb::readlink: return ::readlink(call.path, text, call.size);
+    case verb::openat: return ::openat(call.fd, call.path, call.flags, call.mode);
+    case verb::fstatat: return ::fstatat(call.fd, call.path, status, call.flags);
+    case verb::renameat: return ::renameat(call.fd, call.path, call.other_fd, call.other);
+    case verb::unlinkat: return ::unlinkat(call.fd, call.path, call.flags);
+    case verb::mkdirat: return ::mkdirat(call.fd, call.path, call.mode);
+    case verb::linkat: return ::linkat(call.fd, call.path, call.other_fd, call.other, call.flags);
+    case verb::symlinkat: return ::symlinkat(call.other, call.fd, call.path);
+    case verb::readlinkat: return ::readlinkat(call.fd, call.path, text, call.size);
   }
   // clang-format on
   std::abort();

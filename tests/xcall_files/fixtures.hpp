@@ -36,6 +36,18 @@ enum class verb {
   unlink,
   mkdir,
   rmdir,
+  lstat,
+  link,
+  symlink,
+  readlink,
+  openat,
+  fstatat,
+  renameat,
+  unlinkat,
+  mkdirat,
+  linkat,
+  symlinkat,
+  readlinkat,
 };
 
 // One call. It has no destructor for a restart's jump to skip.
@@ -43,15 +55,20 @@ struct request {
   verb what;
   int fd = -1;
   const char* path = "";
-  const char* other = "";  // rename's new path, or what to write
+  const char* other = "";  // the new path, a link's text, or what to write
   int flags = 0;           // or lseek's whence
   off_t offset = 0;        // or ftruncate's length
   std::size_t size = 0;
   void* result = nullptr;
   mode_t mode = 0750;
+  int other_fd = AT_FDCWD;  // where the new path starts, as `path` does at `fd`
 };
 
 long call_plainly(const request& call);
+
+inline bool takes_mode(int open_flags) {
+  return (open_flags & O_CREAT) != 0 || (open_flags & O_TMPFILE) == O_TMPFILE;
+}
 
 class section;
 using body = std::function<void(section&)>;
@@ -65,6 +82,8 @@ class section {
   virtual void retry() = 0;
   virtual void restart() = 0;
   virtual void become_exclusive() = 0;
+  // Whether the section is exclusive, so that it will commit.
+  virtual bool is_final() = 0;
 
   int open(const char* path, int flags);
   long write(int fd, const char* text);

@@ -51,18 +51,58 @@ class generator {
     return (flags & O_CREAT) == 0 && below(16) == 0 ? flags | O_DIRECTORY : flags;
   }
 
+  // Each leads downwards, so that no ".." after it leaves the scratch tree.
+  const char* link_text() {
+    static constexpr std::array texts{"a", "c", "d", "d/c", "n", "empty/", "to_a", ""};
+    return texts.at(below(texts.size()));
+  }
+
+  int directory() {
+    if (below(3) == 0) return AT_FDCWD;
+    return below(6) == 0 ? static_cast<int>(below(player::slot_count))
+                         : player::first_directory + static_cast<int>(below(2));
+  }
+
+  const char* path_from(int start) {
+    static constexpr std::array inner{"c", "c", "x", "new", "new/", ".", ""};
+    return start == AT_FDCWD || below(4) == 0 ? path() : inner.at(below(inner.size()));
+  }
+
+  int some_of(int first, int second) {
+    const int flags = below(2) == 0 ? first : 0;
+    return below(2) == 0 ? flags | second : flags;
+  }
+
+  int flags_for(verb what) {
+    // No SEEK_END: where a directory ends is up to its file system.
+    if (what == verb::lseek) return static_cast<int>(below(2));
+    if (what == verb::unlinkat) return some_of(AT_REMOVEDIR, 0);
+    if (what == verb::fstatat) return some_of(AT_SYMLINK_NOFOLLOW, AT_EMPTY_PATH);
+    // No AT_EMPTY_PATH: to link a file that has no name makes the section exclusive.
+    if (what == verb::linkat) return some_of(AT_SYMLINK_FOLLOW, 0);
+    return open_flags();
+  }
+
   step next_step() {
     using enum verb;
-    static constexpr std::array verbs{open,      open,   open,   creat, close,  dup,
-                                      read,      pread,  write,  write, write,  pwrite,
-                                      ftruncate, lseek,  fstat,  stat,  rename, rename,
-                                      rename,    unlink, unlink, mkdir, rmdir,  rmdir};
-    request call{.what = verbs.at(below(verbs.size()))};
-    call.fd = static_cast<int>(below(player::slot_count));
-    call.path = path();
-    call.other = call.what == rename ? path() : &"ABCDEFGHIJKLMNOPQRSTUVWXYZ"[below(10)];
-    // No SEEK_END: where a directory ends is up to its file system.
-    call.flags = call.what == lseek ? static_cast<int>(below(2)) : open_flags();
+    static constexpr std::array verbs{open,  open,  open,   creat,  close,  dup,       read,
+                                      pread, write, write,  write,  pwrite, ftruncate, lseek,
+                                      fstat, stat,  rename, rename, rename, unlink,    unlink,
+                                      mkdir, rmdir, rmdir,  lstat,  link,   symlink,   readlink};
+    static constexpr std::array at_verbs{openat,   openat,  fstatat, renameat,  renameat,  unlinkat,
+                                         unlinkat, mkdirat, linkat,  symlinkat, readlinkat};
+    const bool at = below(3) == 0;
+    request call{.what = at ? at_verbs.at(below(at_verbs.size())) : verbs.at(below(verbs.size()))};
+    call.fd = at ? directory() : static_cast<int>(below(player::slot_count));
+    call.other_fd = at ? directory() : AT_FDCWD;
+    call.path = at ? path_from(call.fd) : path();
+    if (call.what == write || call.what == pwrite) {
+      call.other = &"ABCDEFGHIJKLMNOPQRSTUVWXYZ"[below(10)];
+    } else {
+      const bool is_text = call.what == symlink || call.what == symlinkat;
+      call.other = is_text ? link_text() : path_from(call.other_fd);
+    }
+    call.flags = flags_for(call.what);
     call.offset = static_cast<off_t>(below(24)) - 2;
     if (call.what != lseek && below(24) == 0) call.offset += 9000;
     call.size = below(14);

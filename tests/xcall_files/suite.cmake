@@ -1,8 +1,8 @@
 txsync_add_suite(xcall_files)
 
 # faults.cpp stands between the library and these.
-foreach(call close dup fchmod fcntl fstat fstatat fsync ftruncate getdents64 lseek mkdir open pread
-    pwrite read readlink renameat2 statx unlinkat write)
+foreach(call close dup fchmod fcntl fdatasync fstat fstatat fstatfs fsync ftruncate getdents64 linkat
+    lseek mkdirat open openat pread pwrite read readlinkat renameat2 statx symlinkat unlinkat write)
   target_link_options(xcall_files_tests PRIVATE "LINKER:--wrap=${call}")
 endforeach()
 

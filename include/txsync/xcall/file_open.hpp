@@ -1,14 +1,15 @@
-// Reaching a file: open, creat, stat and fstat.
+// Reaching a file: open, creat, stat, lstat and fstat, and their *at forms.
 //
 // Invariants:
 // - Opening what exists only shares the sentinels of the names on its path.
 // - The kernel creates only under O_EXCL and never truncates for open, so a rollback knows whether
 //   the file is the section's to remove, and O_TRUNC keeps the inode as ftruncate does.
+// - Opening anything that strategy_for_open does not list makes the section exclusive first.
 // - A link count leaves out the entries that the section has removed.
 #pragma once
 
+#include <txsync/xcall/file_creation.hpp>
 #include <txsync/xcall/file_data.hpp>
-#include <txsync/xcall/name_undo.hpp>
 
 namespace txsync {
 namespace detail {
@@ -18,8 +19,8 @@ class undo_open final : public file_action {
   using file_action::file_action;
 
   /// False with errno set.
-  bool open(const char* path, int flags, mode_t mode) noexcept {
-    fd = sys::open(path, flags, mode);
+  bool open(path_at where, int flags, mode_t mode) noexcept {
+    fd = open_at(where, flags, mode);
     if (fd < 0) return false;
     forget_descriptor(self_, fd);
     return true;
@@ -37,19 +38,29 @@ class undo_open final : public file_action {
   int fd = -1;
 };
 
-inline int create_file(context& self, const found_name& found, int flags, mode_t mode,
-                       std::error_code* late) {
-  if (!needs_undo(self)) {
-    const int fd = sys::open(found.path, flags, mode);
-    if (fd >= 0) forget_descriptor(self, fd);
-    return fd;
+/// After a failed open: the failure, unless the numbers that the attempt holds back have caused it.
+inline undoable_result failure_to_open(context& self) {
+  if (errno != EMFILE) return -1;
+  bool holds_numbers = record_of<directory_pins>(self).any();
+  for (const descriptor* each = xcalls_of(self).descriptors; each; each = each->next) {
+    holds_numbers = holds_numbers || each->closed;
   }
+  return holds_numbers ? std::nullopt : undoable_result(-1);
+}
+
+inline undoable_result create_file(context& self, const found_name& found, int flags, mode_t mode,
+                                   std::error_code* late) {
   entry_name place;
-  if (!name_changes::of(self).pin(self, found, place)) return -1;
-  auto& creation = make_action<undo_creation>(self, self, late, place, 0);
+  if (!pin_entry(self, found, place)) return failure_if_shared();
+  action* creation = nullptr;
+  if ((flags & O_EXCL) != 0) {
+    creation = &make_action<undo_creation>(self, self, late, place, 0);
+  } else {
+    creation = &make_action<undo_shared_creation>(self, self, late, place);
+  }
   auto& opened = make_action<undo_open>(self, self, late);
-  if (!opened.open(found.path, flags | O_EXCL, mode)) return -1;
-  self.actions.add(creation);
+  if (!opened.open(found.where(), flags | O_EXCL, mode)) return failure_to_open(self);
+  self.actions.add(*creation);
   self.actions.add(opened);
   return opened.fd;
 }
@@ -57,7 +68,7 @@ inline int create_file(context& self, const found_name& found, int flags, mode_t
 /// What O_TRUNC does to a regular file that `fd` has just been opened on with `flags`.
 inline int empty_file(context& self, int fd, int flags, std::error_code* late) {
   // Linux truncates for a reader too, if it could have opened the file for writing.
-  const int writer = allows_writing(flags) ? fd : reopen(self, fd, O_RDWR);
+  const int writer = allows_writing(flags) ? fd : borrowed_writer::open(self, fd);
   if (writer < 0) return -1;
   // The number needs no sentinel, since nobody else has it yet.
   auto& file = self.actions.make<descriptor>();
@@ -69,41 +80,72 @@ inline bool empties(const found_name& found, int flags) noexcept {
   return (flags & O_TRUNC) != 0 && found.exists && S_ISREG(found.target.st_mode);
 }
 
-inline int open_existing(context& self, const char* path, const found_name& found, int flags,
-                         mode_t mode, std::error_code* late) {
-  const bool saves = empties(found, flags) && needs_undo(self);
+/// Whether opening what exists leaves nothing that a rollback cannot take back.
+inline bool can_undo_open(context& self, path_at where, const found_name& found, int flags) {
+  if (!found.exists) return true;
+  // Whether a removed directory takes an unnamed file is up to its file system.
+  if ((flags & O_TMPFILE) == O_TMPFILE) return !name_changes::of(self).has_removed(found.target);
+  const bool wants_directory = (flags & O_DIRECTORY) != 0 || ends_in_slash(where.path);
+  const bool refused = S_ISLNK(found.target.st_mode) || S_ISSOCK(found.target.st_mode) ||
+                       (flags & (O_CREAT | O_EXCL)) == (O_CREAT | O_EXCL) ||
+                       (wants_directory && !found.is_directory());
+  return refused || strategy_for_open(found.target, flags) != strategy::exclusive;
+}
+
+inline undoable_result open_existing(context& self, path_at where, const found_name& found,
+                                     int flags, mode_t mode, std::error_code* late) {
+  if (!can_undo_open(self, where, found, flags)) return std::nullopt;
+  const bool saves = empties(found, flags);
   auto& opened = make_action<undo_open>(self, self, late);
-  if (!opened.open(path, saves ? flags & ~O_TRUNC : flags, mode)) return -1;
+  if (!opened.open(where, saves ? flags & ~O_TRUNC : flags, mode)) return failure_to_open(self);
   self.actions.add(opened);
   if (saves && empty_file(self, opened.fd, flags, late) != 0) opened.close();
   return opened.fd;
 }
 
-inline int open_file(context& self, const char* path, int flags, mode_t mode,
-                     std::error_code* late) {
+/// The C library's O_LARGEFILE is 0 on 64 bits, where F_GETFL still reports the kernel's. On x86,
+/// Arm, POWER and RISC-V, that shares these four bits with O_DIRECT, O_DIRECTORY and O_NOFOLLOW.
+inline constexpr int large_file_bits = 0740000;
+
+inline constexpr int known_open_flags = O_ACCMODE | O_APPEND | O_ASYNC | O_CLOEXEC | O_CREAT |
+                                        O_DIRECT | O_DIRECTORY | O_DSYNC | O_EXCL | O_LARGEFILE |
+                                        O_NOATIME | O_NOCTTY | O_NOFOLLOW | O_NONBLOCK | O_PATH |
+                                        O_SYNC | O_TMPFILE | O_TRUNC | large_file_bits;
+
+inline int open_file(context& self, path_at where, int flags, mode_t mode, std::error_code* late) {
   if ((flags & O_PATH) != 0) flags &= O_PATH | O_CLOEXEC | O_DIRECTORY | O_NOFOLLOW;
+  const auto plainly = [&] {
+    const int fd = open_at(where, flags, mode);
+    if (fd >= 0) forget_descriptor(self, fd);
+    return fd;
+  };
   const bool creates = (flags & O_CREAT) != 0;
   const bool must_create = creates && (flags & O_EXCL) != 0;
   // A slash at the end asks for a directory: a link is followed to it, and none can be created.
-  const bool slash = path != nullptr && std::string_view(path).ends_with('/');
+  const bool slash = ends_in_slash(where.path);
   lookup_rules how{.follows = slash ? !creates : !must_create && (flags & O_NOFOLLOW) == 0,
                    .changes = must_create};
   found_name found;
+  const auto is_new = [&] { return !found.exists && creates && !slash; };
   const auto claim = [&] {
-    if (!look_up(self, path, how, found)) return false;
+    if (!look_up(self, where, how, found)) return false;
+    if (is_new() && !std::exchange(how.changes, true) && !look_up(self, where, how, found)) {
+      return false;
+    }
     if (empties(found, flags)) claim_inode(self, found.target.st_dev, found.target.st_ino, true);
-    if (!found.exists && how.changes && !slash) claim_entry(self, found);
+    if (is_new()) claim_entry(self, found);
     return true;
   };
-  for (;; how.changes = true) {
+  const auto undoably = [&] {
+    return is_new() ? create_file(self, found, flags, mode, late)
+                    : open_existing(self, where, found, flags, mode, late);
+  };
+  if ((flags & ~known_open_flags) != 0) return with_unknown_flags(self, claim, plainly);
+  for (;;) {
     if (!claim_together(self, claim)) return -1;
-    if (found.exists || !creates || slash) {
-      return open_existing(self, path, found, flags, mode, late);
-    }
-    if (!how.changes) continue;
-    const int fd = create_file(self, found, flags, mode, late);
+    const int fd = undoably_or_plainly(self, undoably, plainly);
     // Otherwise somebody outside has just made the file, and it is theirs.
-    if (fd >= 0 || errno != EEXIST || must_create) return fd;
+    if (fd >= 0 || errno != EEXIST || must_create || !is_new()) return fd;
   }
 }
 
@@ -118,19 +160,24 @@ int status_under_sentinel(context& self, std::uint64_t device, std::uint64_t ino
   return 0;
 }
 
-inline int status_of_path(context& self, const char* path, struct stat* result) {
+inline int status_of_path(context& self, path_at where, struct stat* result, int flags) {
+  const auto plainly = [&] { return sys::fstatat(where.directory, where.path, result, flags); };
+  const lookup_rules how{.follows = (flags & AT_SYMLINK_NOFOLLOW) == 0 || ends_in_slash(where.path),
+                         .may_be_empty = (flags & AT_EMPTY_PATH) != 0};
   found_name found;
   const auto claim = [&] {
-    if (!look_up(self, path, {.follows = true}, found)) return false;
+    if (!look_up(self, where, how, found)) return false;
     if (found.exists) {
       claim_inode(self, found.target.st_dev, found.target.st_ino, found.is_directory());
     }
     return true;
   };
+  constexpr int known = AT_SYMLINK_NOFOLLOW | AT_EMPTY_PATH | AT_NO_AUTOMOUNT;
+  if ((flags & ~known) != 0) return with_unknown_flags(self, claim, plainly);
   if (!claim_together(self, claim)) return -1;
   if (!found.exists) return fail_with(ENOENT);
   return status_under_sentinel(self, found.target.st_dev, found.target.st_ino, found.target.st_mode,
-                               result, [&] { return sys::fstatat(AT_FDCWD, path, result, 0); });
+                               result, plainly);
 }
 
 inline int status_of_descriptor(context& self, int fd, struct stat* result) {
@@ -144,17 +191,31 @@ inline int status_of_descriptor(context& self, int fd, struct stat* result) {
 
 namespace xcall {
 
-/// Runs at once. A rollback closes the descriptor, removes a file that the call created, and undoes
-/// O_TRUNC as it does ftruncate, whose ENOBUFS and EACCES apply; each can fail late. Opening a FIFO
-/// without O_NONBLOCK waits for the other end with the section's locks held.
-int open(transaction auto& tx, const char* path, int flags, mode_t mode = 0666,
-         std::error_code* late = nullptr) {
-  detail::context& self = detail::context_of(tx);
-  return detail::keeping_errno_on_success([&] {
-    const int fd = detail::open_file(self, path, flags, mode, late);
+/// Runs at once. A rollback closes the descriptor, undoes O_TRUNC as it does ftruncate, and removes
+/// a file that the call created; each can fail late. Without O_EXCL, a created file stays if
+/// somebody else has written to it or has it open for writing.
+///
+/// A FIFO, a terminal, most other devices and an unknown flag make the section exclusive first. So
+/// opening a FIFO without O_NONBLOCK waits for the other end with the section's locks held.
+int openat(transaction auto& tx, int directory, const char* path, int flags, mode_t mode = 0666,
+           std::error_code* late = nullptr) {
+  return detail::call_on_path(detail::context_of(tx), [&](detail::context& self) {
+    const int fd = detail::open_file(self, {directory, path}, flags, mode, late);
     if (fd >= 0) detail::revocable_use::note(self, fd, -1);
     return fd;
   });
+}
+
+/// The same, with the mode left out. A file that it creates gets 0666, less the umask.
+int openat(transaction auto& tx, int directory, const char* path, int flags,
+           std::convertible_to<std::error_code*> auto late) {
+  return xcall::openat(tx, directory, path, flags, 0666, late);
+}
+
+/// openat, from the working directory.
+int open(transaction auto& tx, const char* path, int flags, mode_t mode = 0666,
+         std::error_code* late = nullptr) {
+  return xcall::openat(tx, AT_FDCWD, path, flags, mode, late);
 }
 
 /// The same, with the mode left out. A file that it creates gets 0666, less the umask.
@@ -168,11 +229,25 @@ int creat(transaction auto& tx, const char* path, mode_t mode, std::error_code* 
   return xcall::open(tx, path, O_WRONLY | O_CREAT | O_TRUNC, mode, late);
 }
 
-/// Runs at once. There is nothing to undo, and nothing fails late.
+/// Runs at once. There is nothing to undo, and nothing fails late. A flag other than
+/// AT_SYMLINK_NOFOLLOW, AT_EMPTY_PATH and AT_NO_AUTOMOUNT makes the section exclusive first.
+int fstatat(transaction auto& tx, int directory, const char* path, struct ::stat* result, int flags,
+            std::error_code* /*late*/ = nullptr) {
+  return detail::call_on_path(detail::context_of(tx), [&](detail::context& self) {
+    return detail::status_of_path(self, {directory, path}, result, flags);
+  });
+}
+
+/// fstatat, from the working directory.
 int stat(transaction auto& tx, const char* path, struct ::stat* result,
-         std::error_code* /*late*/ = nullptr) {
-  return detail::keeping_errno_on_success(
-      [&] { return detail::status_of_path(detail::context_of(tx), path, result); });
+         std::error_code* late = nullptr) {
+  return xcall::fstatat(tx, AT_FDCWD, path, result, 0, late);
+}
+
+/// fstatat with AT_SYMLINK_NOFOLLOW, from the working directory.
+int lstat(transaction auto& tx, const char* path, struct ::stat* result,
+          std::error_code* late = nullptr) {
+  return xcall::fstatat(tx, AT_FDCWD, path, result, AT_SYMLINK_NOFOLLOW, late);
 }
 
 /// Runs at once. There is nothing to undo, and nothing fails late.

@@ -1,13 +1,12 @@
 // What it takes to put names back.
 //
 // Nothing is removed before the commit. An entry that is to go is moved to a hidden name in its
-// own directory, which the kernel allows exactly when it would allow the removal. The commit
+// own directory, which the kernel allows only if it would allow the removal. The commit
 // removes it from there; a rollback moves it back, with its inode, links, owner and mode.
 //
 // Invariants:
 // - Undos run newest first and removals oldest first, so a hidden directory is empty in its turn.
-// - Both go through descriptors of the directories, so neither a later rename nor chdir misleads
-//   them. There is one for each directory, however many of its entries change.
+// - Both go through the descriptors of directory_pins.hpp.
 // - Whoever changes entries of a directory shares its inode's sentinel, and whoever looks at the
 //   directory as a whole holds that alone. So the hidden entries that a section meets are its own.
 // - No undo replaces an entry that somebody outside has made meanwhile; it fails with EEXIST.
@@ -16,6 +15,7 @@
 #include <dirent.h>
 
 #include <cinttypes>
+#include <optional>
 
 #include <txsync/xcall/name_lookup.hpp>
 
@@ -104,48 +104,16 @@ class hidden_entry final : public file_action {
   hidden_entry* next = nullptr;
 };
 
-struct pinned_directory final : private_descriptor {
-  std::array<std::uint64_t, 3> identity{};  // device, inode and mount
-  pinned_directory* next = nullptr;
-};
-
-/// What an attempt keeps about names. It is the attempt's record for AT_FDCWD, where paths start.
+/// The entries that an attempt has hidden.
 class name_changes : public descriptor {
  public:
-  static name_changes& of(context& self) {
-    descriptor*& first = xcalls_of(self).descriptors;
-    for (descriptor* each = first; each; each = each->next) {
-      if (each->fd == AT_FDCWD) return static_cast<name_changes&>(*each);
-    }
-    auto& made = self.actions.make<name_changes>();
-    made.fd = AT_FDCWD;
-    made.next = std::exchange(first, &made);
-    return made;
-  }
+  static constexpr int number = AT_FDCWD;
 
-  /// Gives `found` a form that stays good. False with errno set.
-  bool pin(context& self, const found_name& found, entry_name& pinned) {
-    if (links_of(found.directory) == 0 && found.directory.st_nlink != 0) {
-      errno = ENOENT;  // the section has removed its working directory
-      return false;
-    }
-    const char* path = joined(self, found.prefix(), ".");
-    // Two mounts of one directory may differ in what they allow, and no rename crosses them.
-    std::uint64_t mount = 0;
-    if (sys::mount_of(path, mount) != 0) return false;
-    const std::array<std::uint64_t, 3> identity{found.directory.st_dev, found.directory.st_ino,
-                                                mount};
-    pinned_directory* directory = directories_;
-    while (directory && directory->identity != identity) directory = directory->next;
-    if (!directory) {
-      directory = &make_action<pinned_directory>(self);
-      self.actions.add(*directory);
-      if (!directory->open(path, O_PATH | O_DIRECTORY)) return false;
-      directory->identity = identity;
-      directory->next = std::exchange(directories_, directory);
-    }
-    pinned = {directory->fd, joined(self, found.name)};
-    return true;
+  static name_changes& of(context& self) { return record_of<name_changes>(self); }
+
+  /// Whether the section has removed the last name of a file that a descriptor still reaches.
+  [[nodiscard]] bool has_removed(const struct stat& found) const noexcept {
+    return found.st_nlink != 0 && links_of(found) == 0;
   }
 
   void remove_at_commit(context& self, hidden_entry& entry, entry_name place) noexcept {
@@ -167,12 +135,12 @@ class name_changes : public descriptor {
   }
 
   /// 1 if the directory has no entries but hidden ones, 0 if it has, -1 with errno set.
-  [[nodiscard]] int is_empty(const char* path) const noexcept {
-    const int listing = sys::open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+  [[nodiscard]] int is_empty(path_at where) const noexcept {
+    const int listing = open_at(where, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (listing < 0) return -1;
     const int answer = lists_nothing(listing);
     const kept_errno kept;
-    sys::close(listing);
+    close_unasked(listing);
     return answer;
   }
 
@@ -199,7 +167,6 @@ class name_changes : public descriptor {
     return false;
   }
 
-  pinned_directory* directories_ = nullptr;
   hidden_entry* hidden_ = nullptr;
 };
 
@@ -216,6 +183,66 @@ inline entry_name hidden_name(context& self, entry_name neighbour) {
 /// Claims what adding or removing the entry changes, besides its name.
 inline void claim_entry(context& self, const found_name& found) {
   claim_inode(self, found.directory.st_dev, found.directory.st_ino, false);
+}
+
+/// What a call returns; or nothing, if it could not be made in a way that can be undone, and has
+/// changed nothing.
+using undoable_result = std::optional<int>;
+
+/// Returns what `undoably` does, or else what `plainly` does in an exclusive section. May restart.
+template <class Undoably, class Plainly>
+int undoably_or_plainly(context& self, const Undoably& undoably, const Plainly& plainly) {
+  if (needs_undo(self)) {
+    if (const undoable_result result = undoably()) return *result;
+    give_up_undoing(self);
+  }
+  return plainly();
+}
+
+/// After a step that the plain call does not take has failed: the failure, if it is known that the
+/// plain call would meet it too.
+inline undoable_result failure_if_shared() noexcept {
+  constexpr std::array shared{EACCES, EPERM, EROFS, EBUSY, ENOENT, ENOTDIR, EINVAL};
+  return std::ranges::count(shared, errno) != 0 ? undoable_result(-1) : std::nullopt;
+}
+
+/// Gives `found` a form that stays good. False with errno set.
+inline bool pin_entry(context& self, const found_name& found, entry_name& pinned) {
+  if (name_changes::of(self).has_removed(found.directory)) {
+    errno = ENOENT;
+    return false;
+  }
+  pinned.name = joined(self, found.name);
+  pinned.directory = pin_directory(self, found);
+  if (!record_of<directory_pins>(self).are_too_many()) return pinned.directory >= 0;
+  errno = EMFILE;
+  return false;
+}
+
+/// Claims a name that the call is to make. False with errno set.
+inline bool claim_new_entry(context& self, path_at where, found_name& found) {
+  if (!look_up(self, where, {.changes = true}, found)) return false;
+  if (found.exists) {
+    errno = EEXIST;
+    return false;
+  }
+  claim_entry(self, found);
+  return true;
+}
+
+/// Has `make`, the plain call, make the entry, which a rollback removes with unlinkat's `flags`.
+template <class Make>
+int make_entry(context& self, const found_name& found, int flags, std::error_code* late,
+               const Make& make) {
+  const auto undoably = [&]() -> undoable_result {
+    entry_name place;
+    if (!pin_entry(self, found, place)) return failure_if_shared();
+    auto& undo = make_action<undo_creation>(self, self, late, place, flags);
+    if (make() != 0) return -1;
+    self.actions.add(undo);
+    return 0;
+  };
+  return undoably_or_plainly(self, undoably, make);
 }
 
 }  // namespace txsync::detail

@@ -1,15 +1,18 @@
-// Changing names: rename, unlink, mkdir and rmdir.
+// Changing names: rename, unlink, mkdir and rmdir, and their *at forms.
 //
 // Invariants:
 // - Each runs in place, under the sentinels of name_lookup.hpp and name_undo.hpp.
 // - A call that the claimed state dooms goes to the kernel as it is, which picks the errno. So does
 //   any call of an irrevocable section.
 // - A call of several steps that fails takes its earlier steps back before it returns.
+// - Where an entry cannot be moved aside, or a directory cannot be read or pinned, the section
+//   becomes exclusive and the kernel has the call as it is.
 //
 // Until the attempt ends, a removed entry is in its directory as ".txsync-...", where plain calls
-// can see it and a crash leaves it. Moving it there can fail with ENOSPC.
+// can see it and a crash leaves it.
 #pragma once
 
+#include <txsync/xcall/file_data.hpp>
 #include <txsync/xcall/name_undo.hpp>
 
 namespace txsync {
@@ -22,71 +25,57 @@ inline void claim_removal(context& self, const found_name& found) {
   if (found.is_directory()) claim_name(self, found.target, "..", true);
 }
 
-inline int hide_until_commit(context& self, const found_name& found, std::error_code* late) {
+inline undoable_result hide_until_commit(context& self, const found_name& found,
+                                         std::error_code* late) {
   name_changes& changes = name_changes::of(self);
   entry_name place;
-  if (!changes.pin(self, found, place)) return -1;
+  if (!pin_entry(self, found, place)) return failure_if_shared();
   const entry_name hidden = hidden_name(self, place);
   auto& move = make_action<undo_move>(self, self, late, place, hidden);
   auto& removal = make_action<hidden_entry>(self, self, late, found);
-  if (!move.run()) return -1;
+  if (!move.run()) return failure_if_shared();
   self.actions.add(move);
   changes.remove_at_commit(self, removal, hidden);
   return 0;
 }
 
-inline int remove_file(context& self, const char* path, std::error_code* late) {
+inline int remove_entry(context& self, path_at where, int flags, std::error_code* late) {
+  finish_syncs(self);
+  const auto plainly = [&] { return sys::unlinkat(where.directory, where.path, flags); };
   found_name found;
   const auto doomed = [&] {
+    if ((flags & AT_REMOVEDIR) != 0) return !found.is_directory() || !found.is_ordinary();
     return !found.exists || found.is_directory() || found.ends_in_slash();
   };
   const auto claim = [&] {
-    if (!look_up(self, path, {.changes = true}, found)) return false;
+    if (!look_up(self, where, {.changes = true}, found)) return false;
     if (!doomed()) claim_removal(self, found);
     return true;
   };
+  if ((flags & ~AT_REMOVEDIR) != 0) return with_unknown_flags(self, claim, plainly);
   if (!claim_together(self, claim)) return -1;
-  if (doomed() || !needs_undo(self)) return sys::unlinkat(AT_FDCWD, path, 0);
-  return hide_until_commit(self, found, late);
+  if (doomed()) return plainly();
+  const auto undoably = [&]() -> undoable_result {
+    const int empty = found.is_directory() ? name_changes::of(self).is_empty(where) : 1;
+    if (empty < 0) return std::nullopt;
+    return empty == 0 ? plainly() : hide_until_commit(self, found, late);
+  };
+  return undoably_or_plainly(self, undoably, plainly);
 }
 
-inline int remove_directory(context& self, const char* path, std::error_code* late) {
+inline int make_directory(context& self, path_at where, mode_t mode, std::error_code* late) {
+  finish_syncs(self);
   found_name found;
-  const auto claim = [&] {
-    if (!look_up(self, path, {.changes = true}, found)) return false;
-    if (found.is_directory() && found.is_ordinary()) claim_removal(self, found);
-    return true;
-  };
-  if (!claim_together(self, claim)) return -1;
-  if (found.is_directory() && found.is_ordinary()) {
-    const int empty = needs_undo(self) ? name_changes::of(self).is_empty(path) : 0;
-    if (empty != 0) return empty < 0 ? -1 : hide_until_commit(self, found, late);
-  }
-  return sys::unlinkat(AT_FDCWD, path, AT_REMOVEDIR);
-}
-
-inline int make_directory(context& self, const char* path, mode_t mode, std::error_code* late) {
-  found_name found;
-  const auto claim = [&] {
-    if (!look_up(self, path, {.changes = true}, found)) return false;
-    if (!found.exists) claim_entry(self, found);
-    return true;
-  };
-  if (!claim_together(self, claim)) return -1;
-  if (found.exists) return fail_with(EEXIST);
-  if (!needs_undo(self)) return sys::mkdir(path, mode);
-  entry_name place;
-  if (!name_changes::of(self).pin(self, found, place)) return -1;
-  auto& undo = make_action<undo_creation>(self, self, late, place, AT_REMOVEDIR);
-  if (sys::mkdir(path, mode) != 0) return -1;
-  self.actions.add(undo);
-  return 0;
+  if (!claim_together(self, [&] { return claim_new_entry(self, where, found); })) return -1;
+  return make_entry(self, found, AT_REMOVEDIR, late, [&] {
+    return sys::call([&] { return ::mkdirat(where.directory, where.path, mode); });
+  });
 }
 
 /// Moves `from` beside `to` and exchanges the two, so that no other process finds `to` missing.
 /// Where the file system cannot exchange, `to` is moved away first.
-inline int replace_entry(context& self, entry_name from, entry_name to, const found_name& replaced,
-                         std::error_code* late) {
+inline undoable_result replace_entry(context& self, entry_name from, entry_name to,
+                                     const found_name& replaced, std::error_code* late) {
   name_changes& changes = name_changes::of(self);
   const entry_name beside = hidden_name(self, to);
   const entry_name away = hidden_name(self, to);
@@ -101,14 +90,15 @@ inline int replace_entry(context& self, entry_name from, entry_name to, const fo
     return 0;
   };
 
-  if (!approach.run()) return -1;
+  // EXDEV here means that `from` cannot be moved there under any name.
+  if (!approach.run()) return errno == EXDEV ? -1 : failure_if_shared();
   if (exchange.run()) return keep(beside, approach, exchange);
   if (errno == EINVAL && vacate.run()) {
     if (enter.run()) return keep(away, approach, vacate, enter);
     vacate.take_back();
   }
   approach.take_back();
-  return -1;
+  return failure_if_shared();
 }
 
 /// Whether rename will fail or do nothing, whatever is in the directories.
@@ -119,9 +109,23 @@ inline bool renames_nothing(const found_name& from, const found_name& to) noexce
          (same_inode(from.target, to.target) || from.is_directory() != to.is_directory());
 }
 
-inline int rename_entry(context& self, const char* old_path, const char* new_path,
-                        std::error_code* late) {
-  const auto plainly = [&] { return sys::renameat2(AT_FDCWD, old_path, AT_FDCWD, new_path, 0); };
+/// Keeps the directories above `found` where they are. A directory cannot move below itself, so
+/// to move one below another that may yet be moved back could make that undo fail.
+inline void claim_ancestors(context& self, const found_name& found) {
+  struct stat below = found.directory;
+  for (const char* path = joined(self, found.prefix(), "..");; path = joined(self, path, "/..")) {
+    claim_name(self, below, "..", false);
+    struct stat above {};
+    if (sys::fstatat(found.start, path, &above, 0) != 0 || same_inode(above, below)) return;
+    below = above;
+  }
+}
+
+inline int rename_entry(context& self, path_at old_path, path_at new_path, std::error_code* late) {
+  finish_syncs(self);
+  const auto plainly = [&] {
+    return sys::renameat2(old_path.directory, old_path.path, new_path.directory, new_path.path, 0);
+  };
   found_name from;
   found_name to;
   const auto claim = [&] {
@@ -130,25 +134,34 @@ inline int rename_entry(context& self, const char* old_path, const char* new_pat
     if (renames_nothing(from, to)) return true;
     claim_entry(self, from);
     if (from.is_directory()) claim_name(self, from.target, "..", true);
+    if (from.is_directory() && !same_inode(from.directory, to.directory)) claim_ancestors(self, to);
     to.exists ? claim_removal(self, to) : claim_entry(self, to);
     return true;
   };
   if (!claim_together(self, claim)) return -1;
-  if (renames_nothing(from, to) || !needs_undo(self)) return plainly();
-
   name_changes& changes = name_changes::of(self);
-  if (to.is_directory()) {
-    const int empty = changes.is_empty(new_path);
-    if (empty <= 0) return empty < 0 ? -1 : plainly();
+  if (from.is_ordinary() && to.is_ordinary() && changes.has_removed(to.directory)) {
+    return fail_with(from.directory.st_dev == to.directory.st_dev ? ENOENT : EXDEV);
   }
-  entry_name source;
-  entry_name destination;
-  if (!changes.pin(self, from, source) || !changes.pin(self, to, destination)) return -1;
-  if (to.exists) return replace_entry(self, source, destination, to, late);
-  auto& move = make_action<undo_move>(self, self, late, source, destination);
-  if (!move.run()) return -1;
-  self.actions.add(move);
-  return 0;
+  if (renames_nothing(from, to)) return plainly();
+
+  const auto undoably = [&]() -> undoable_result {
+    const int empty = to.is_directory() ? changes.is_empty(new_path) : 1;
+    if (empty < 0) return std::nullopt;
+    if (empty == 0) return plainly();
+    entry_name source;
+    entry_name destination;
+    if (!pin_entry(self, from, source) || !pin_entry(self, to, destination)) {
+      return failure_if_shared();
+    }
+    if (to.exists) return replace_entry(self, source, destination, to, late);
+    auto& move = make_action<undo_move>(self, self, late, source, destination);
+    // After EEXIST, somebody outside has just made the name, which the plain call replaces.
+    if (!move.run()) return errno == EEXIST ? std::nullopt : undoable_result(-1);
+    self.actions.add(move);
+    return 0;
+  };
+  return undoably_or_plainly(self, undoably, plainly);
 }
 
 }  // namespace detail
@@ -156,32 +169,52 @@ inline int rename_entry(context& self, const char* old_path, const char* new_pat
 namespace xcall {
 
 /// Runs at once; what it replaces is kept under a hidden name, and removed at commit. A rollback
-/// moves both back. The removal and the moves can fail late. Replacing a directory fails with
-/// EACCES if that may not be read.
-int rename(transaction auto& tx, const char* from, const char* to,
-           std::error_code* late = nullptr) {
-  return detail::keeping_errno_on_success(
-      [&] { return detail::rename_entry(detail::context_of(tx), from, to, late); });
+/// moves both back. The removal and the moves can fail late. If what it replaces cannot be moved,
+/// or is a directory that may not be read, the section becomes exclusive first.
+int renameat(transaction auto& tx, int from_directory, const char* from, int to_directory,
+             const char* to, std::error_code* late = nullptr) {
+  return detail::call_on_path(detail::context_of(tx), [&](detail::context& self) {
+    return detail::rename_entry(self, {from_directory, from}, {to_directory, to}, late);
+  });
 }
 
-/// Moves the file to a hidden name at once, and removes it at commit. A rollback moves it back.
-/// Either can fail late.
+/// renameat, from the working directory.
+int rename(transaction auto& tx, const char* from, const char* to,
+           std::error_code* late = nullptr) {
+  return xcall::renameat(tx, AT_FDCWD, from, AT_FDCWD, to, late);
+}
+
+/// Moves the entry to a hidden name at once, and removes it at commit. A rollback moves it back.
+/// Either can fail late. If it cannot be moved, or is a directory that may not be read, or with a
+/// flag other than AT_REMOVEDIR, the section becomes exclusive first.
+int unlinkat(transaction auto& tx, int directory, const char* path, int flags,
+             std::error_code* late = nullptr) {
+  return detail::call_on_path(detail::context_of(tx), [&](detail::context& self) {
+    return detail::remove_entry(self, {directory, path}, flags, late);
+  });
+}
+
+/// unlinkat, from the working directory.
 int unlink(transaction auto& tx, const char* path, std::error_code* late = nullptr) {
-  return detail::keeping_errno_on_success(
-      [&] { return detail::remove_file(detail::context_of(tx), path, late); });
+  return xcall::unlinkat(tx, AT_FDCWD, path, 0, late);
+}
+
+/// unlinkat with AT_REMOVEDIR, from the working directory.
+int rmdir(transaction auto& tx, const char* path, std::error_code* late = nullptr) {
+  return xcall::unlinkat(tx, AT_FDCWD, path, AT_REMOVEDIR, late);
 }
 
 /// Runs at once. A rollback removes the directory, which can fail late.
-int mkdir(transaction auto& tx, const char* path, mode_t mode, std::error_code* late = nullptr) {
-  return detail::keeping_errno_on_success(
-      [&] { return detail::make_directory(detail::context_of(tx), path, mode, late); });
+int mkdirat(transaction auto& tx, int directory, const char* path, mode_t mode,
+            std::error_code* late = nullptr) {
+  return detail::call_on_path(detail::context_of(tx), [&](detail::context& self) {
+    return detail::make_directory(self, {directory, path}, mode, late);
+  });
 }
 
-/// Moves the directory to a hidden name at once, and removes it at commit. A rollback moves it
-/// back. Either can fail late. Fails with EACCES if the directory may not be read.
-int rmdir(transaction auto& tx, const char* path, std::error_code* late = nullptr) {
-  return detail::keeping_errno_on_success(
-      [&] { return detail::remove_directory(detail::context_of(tx), path, late); });
+/// mkdirat, from the working directory.
+int mkdir(transaction auto& tx, const char* path, mode_t mode, std::error_code* late = nullptr) {
+  return xcall::mkdirat(tx, AT_FDCWD, path, mode, late);
 }
 
 }  // namespace xcall
