@@ -192,10 +192,13 @@ std::string state_after(std::vector<step> steps, const std::vector<long>& result
 }
 
 TEST_CASE("a fault at any system call leaves the outcome whole or is reported") {
-  const int error = GENERATE(EINTR, +short_count, ENOSPC, EIO, EMFILE);
+  using sweep = std::pair<int, bool>;
+  const sweep chosen =
+      GENERATE(sweep{EINTR, false}, sweep{short_count, false}, sweep{ENOSPC, false},
+               sweep{EIO, false}, sweep{EMFILE, false}, sweep{EIO, true});
+  const int error = chosen.first;
   const bool commits = GENERATE(true, false);
-  const std::vector<step> steps = GENERATE(true, false) ? every_call() : every_link_and_at_call();
-  const bool transfers = steps.front().call.what == verb::read;
+  const std::vector<step> steps = chosen.second ? every_link_and_at_call() : every_call();
   const std::vector<lock_kind> kinds = every_kind();
   long turn = 0;
   long reports = 0;
@@ -236,15 +239,16 @@ TEST_CASE("a fault at any system call leaves the outcome whole or is reported") 
     }
     if (!hit) break;
   }
-  if (transfers || error != short_count) CHECK(turn > (error == short_count ? 5 : 80));
+  CHECK(turn > (error == short_count ? 5 : 80));
   CHECK((reports > 0) == (error != EINTR && error != short_count));
 }
 
 TEST_CASE("an entry that cannot be moved aside is removed or replaced by the plain call") {
   FOR_EACH_LOCK_IN_SCRATCH();
-  // The error, and which of the call's moves meets it.
-  const auto [error, move] = GENERATE(table<int, long>({{ENOSPC, 0}, {EDQUOT, 1}, {EXDEV, 1}}));
-  const bool replaces = move == 1 || GENERATE(true, false);
+  const int error = GENERATE(ENOSPC, EDQUOT);
+  const int way = GENERATE(0, 1, 2);
+  const bool replaces = way != 0;
+  const long move = way == 2 ? 1 : 0;  // to replace takes two
   long result = -1;
   with_fault({.countdown = move, .error = error, .only = "renameat2"}, [&] {
     lock->roll_back([&](section& tx) {

@@ -269,6 +269,50 @@ TEST_CASE("a link is followed though its text and its path are too long together
   CHECK(size == 3);
 }
 
+TEST_CASE("a directory that may not be read is removed and replaced") {
+  FOR_EACH_LOCK_IN_SCRATCH();
+  REQUIRE(::chmod(".", 0777) == 0);
+  CHECK(holds_in_child([&] {
+    // Permissions do not bind root, unless it has no other user to become.
+    if (::geteuid() == 0 && ::setuid(65534) != 0) return true;
+    return ::mkdir("p", 0300) == 0 && ::mkdir("q", 0300) == 0 && ::mkdir("n", 0700) == 0 &&
+           abandon(*lock, {.what = verb::rmdir, .path = "p"}) == committed &&
+           abandon(*lock, {.what = verb::rename, .path = "n", .other = "q"}) == committed;
+  }));
+  CHECK(!exists("p"));
+  CHECK(!exists("n"));
+}
+
+TEST_CASE("no directory is moved below one that may yet be moved back into it") {
+  const scratch place;
+  std::filesystem::create_directories("d/inner/deep");
+  const open_file deep("d/inner/deep", O_PATH);
+  flag moved;
+  flag trying;
+  int error = 0;
+  thread_group other([&] {
+    moved.wait();
+    make_htm_lock()->commit([&](section& tx) {
+      trying.set();
+      error = error_of(tx.call({.what = verb::renameat,
+                                .fd = AT_FDCWD,
+                                .path = "d",
+                                .other = "n",
+                                .other_fd = deep.fd}));
+    });
+  });
+  const open_file outer("d", O_PATH);
+  make_htm_lock()->roll_back([&](section& tx) {
+    tx.call({.what = verb::renameat, .fd = outer.fd, .path = "inner", .other = "out"});
+    moved.set();
+    trying.wait();
+    std::this_thread::sleep_for(3ms);
+  });
+  other.join();
+  CHECK(error == EINVAL);
+  CHECK(exists("d/inner/deep"));
+}
+
 TEST_CASE("a directory in an overlay's lower layer is removed and replaced") {
   FOR_EACH_LOCK_IN_SCRATCH();
   for (const char* each : {"low/p", "low/q", "low/r", "up", "work", "both"}) {

@@ -20,6 +20,31 @@ inline int open_at(path_at where, int flags, mode_t mode = 0) noexcept {
   return sys::call([&] { return ::openat(where.directory, where.path, flags, mode); });
 }
 
+/// A descriptor of the library's own, which may be closed before the attempt has ended.
+class passing_descriptor : public action {
+ public:
+  ~passing_descriptor() override { close(); }
+
+  /// False with errno set.
+  bool open(path_at where, int flags) noexcept {
+    constexpr int numbers_left_free = 32;  // for the program's own open and dup
+    fd = open_at(where, flags | O_CLOEXEC);
+    if (fd < 0) return false;
+    const int higher = sys::fcntl(fd, F_DUPFD_CLOEXEC, fd + numbers_left_free);
+    is_in_the_way = higher < 0;
+    if (higher >= 0) close_unasked(std::exchange(fd, higher));
+    return true;
+  }
+
+  void close() noexcept {
+    const kept_errno kept;
+    if (fd >= 0) close_unasked(std::exchange(fd, -1));
+  }
+
+  int fd = -1;
+  bool is_in_the_way = false;  // it found no number beyond those that it leaves free
+};
+
 /// The attempt's one `Record`. It is listed as a descriptor, under a number that none can have.
 template <class Record>
 Record& record_of(context& self) {
@@ -49,12 +74,8 @@ class directory_pins : public descriptor {
     }
     auto& made = make_action<pinned>(self);
     self.actions.add(made);
-    made.fd = open_at(where, O_PATH | O_DIRECTORY | O_CLOEXEC);
-    if (made.fd < 0) return -1;
-    constexpr int numbers_left_free = 32;  // for the program's own open and dup
-    const int higher = sys::fcntl(made.fd, F_DUPFD_CLOEXEC, made.fd + numbers_left_free);
-    if (higher >= 0) close_unasked(std::exchange(made.fd, higher));
-    in_the_way_ += higher < 0 ? 1 : 0;
+    if (!made.open(where, O_PATH | O_DIRECTORY)) return -1;
+    if (made.is_in_the_way) ++in_the_way_;
     made.identity = identity;
     made.next = std::exchange(first_, &made);
     return made.fd;
@@ -76,15 +97,7 @@ class directory_pins : public descriptor {
   }
 
  private:
-  struct pinned final : action {
-    ~pinned() override { close(); }
-
-    void close() noexcept {
-      const kept_errno kept;
-      if (fd >= 0) close_unasked(std::exchange(fd, -1));
-    }
-
-    int fd = -1;
+  struct pinned final : passing_descriptor {
     std::array<std::uint64_t, 3> identity{};  // device, inode and mount
     pinned* next = nullptr;
   };
@@ -102,7 +115,7 @@ class directory_pins : public descriptor {
   }
 
   pinned* first_ = nullptr;
-  int in_the_way_ = 0;  // those that found no number beyond the ones left free
+  int in_the_way_ = 0;
 };
 
 /// For a call that cannot be undone, and that is then made plainly. May restart.

@@ -71,33 +71,17 @@ class undo_shared_creation final : public file_action {
 
 /// A descriptor of the library's own for writing. A rollback closes it in its turn, so that
 /// undo_shared_creation does not take it for somebody else's.
-class borrowed_writer final : public action {
- public:
-  /// Opens the file behind `fd` anew. -1 with errno set.
-  static int open(context& self, int fd) {
-    std::array<char, 40> path{};
-    std::snprintf(path.data(), path.size(), "/proc/thread-self/fd/%d", fd);
-    auto& made = make_action<borrowed_writer>(self);
-    self.actions.add(made);
-    made.fd_ = open_at({AT_FDCWD, path.data()}, O_RDWR | O_CLOEXEC);
-    if (made.fd_ < 0) return -1;
-    constexpr int numbers_left_free = 32;  // for the program's own open and dup
-    const int higher = sys::fcntl(made.fd_, F_DUPFD_CLOEXEC, made.fd_ + numbers_left_free);
-    if (higher >= 0) close_unasked(std::exchange(made.fd_, higher));
-    return made.fd_;
-  }
-
-  ~borrowed_writer() override { close(); }
-
+struct borrowed_writer final : passing_descriptor {
   void roll_back(const status& /*why*/) noexcept override { close(); }
-
- private:
-  void close() noexcept {
-    const kept_errno kept;
-    if (fd_ >= 0) close_unasked(std::exchange(fd_, -1));
-  }
-
-  int fd_ = -1;
 };
+
+/// Opens the file behind `fd` anew, to change it. -1 with errno set.
+inline int borrow_writer(context& self, int fd) {
+  std::array<char, 40> path{};
+  std::snprintf(path.data(), path.size(), "/proc/thread-self/fd/%d", fd);
+  auto& made = make_action<borrowed_writer>(self);
+  self.actions.add(made);
+  return made.open({AT_FDCWD, path.data()}, O_RDWR) ? made.fd : -1;
+}
 
 }  // namespace txsync::detail

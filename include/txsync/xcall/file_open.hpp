@@ -68,7 +68,7 @@ inline undoable_result create_file(context& self, const found_name& found, int f
 /// What O_TRUNC does to a regular file that `fd` has just been opened on with `flags`.
 inline int empty_file(context& self, int fd, int flags, std::error_code* late) {
   // Linux truncates for a reader too, if it could have opened the file for writing.
-  const int writer = allows_writing(flags) ? fd : borrowed_writer::open(self, fd);
+  const int writer = allows_writing(flags) ? fd : borrow_writer(self, fd);
   if (writer < 0) return -1;
   // The number needs no sentinel, since nobody else has it yet.
   auto& file = self.actions.make<descriptor>();
