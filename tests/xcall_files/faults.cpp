@@ -132,28 +132,29 @@ const char* with_fault(const plan& fault, const std::function<void()>& work) {
 
 std::vector<step> every_call() {
   using enum verb;
-  return {{{.what = read, .fd = 0, .size = 4}},
-          {{.what = write, .fd = 0, .other = "across the end", .size = 14}},
-          {{.what = pwrite, .fd = 1, .other = "blind", .offset = 1, .size = 5}},
-          {{.what = write, .fd = 2, .other = "appended", .size = 8}},
-          {{.what = ftruncate, .fd = 2, .offset = 2}},
-          {{.what = ftruncate, .fd = 0, .offset = 70'000}},
-          {{.what = ftruncate, .fd = 0, .offset = 12}},
-          {{.what = lseek, .fd = 4, .flags = SEEK_END, .offset = -3}},
-          {{.what = pread, .fd = 3, .offset = 1, .size = 4}},
-          {{.what = fstat, .fd = 3}},
-          {{.what = dup, .fd = 3}, 4},
-          {{.what = close, .fd = 3}},
-          {{.what = creat, .path = "dangling"}, 3},
-          {{.what = open, .path = "to_d/c", .flags = O_WRONLY | O_TRUNC}, 5},
-          {{.what = fsync, .fd = 5}},
-          {{.what = rename, .path = "b", .other = "d/c"}},
-          {{.what = unlink, .path = "twin"}},
-          {{.what = mkdir, .path = "n"}},
-          {{.what = rename, .path = "n", .other = "empty"}},
-          {{.what = rmdir, .path = "empty"}},
-          {{.what = rename, .path = "d", .other = "e"}},
-          {{.what = stat, .path = "to_a"}}};
+  return {
+      {{.what = read, .fd = 0, .size = 4}},
+      {{.what = write, .fd = 0, .other = "across the end", .size = 14}},
+      {{.what = pwrite, .fd = 1, .other = "blind", .offset = 1, .size = 5}},
+      {{.what = write, .fd = 2, .other = "appended", .size = 8}},
+      {{.what = ftruncate, .fd = 2, .offset = 2}},
+      {{.what = ftruncate, .fd = 0, .offset = 70'000}},
+      {{.what = ftruncate, .fd = 0, .offset = 12}},
+      {{.what = lseek, .fd = 4, .flags = SEEK_END, .offset = -3}},
+      {{.what = pread, .fd = 3, .offset = 1, .size = 4}},
+      {{.what = fstat, .fd = 3}},
+      {{.what = dup, .fd = 3}, 4},
+      {{.what = close, .fd = 3}},
+      {{.what = creat, .path = "dangling"}, 3},
+      {{.what = open, .path = "to_d/c", .flags = O_WRONLY | O_TRUNC}, 5},
+      {{.what = rename, .path = "b", .other = "d/c"}},
+      {{.what = unlink, .path = "twin"}},
+      {{.what = mkdir, .path = "n"}},
+      {{.what = rename, .path = "n", .other = "empty"}},
+      {{.what = rmdir, .path = "empty"}},
+      {{.what = rename, .path = "d", .other = "e"}},
+      {{.what = stat, .path = "to_a"}},
+      {{.what = fsync, .fd = 5}}};  // last, since a change after it would make the section final
 }
 
 std::vector<step> every_link_and_at_call() {
