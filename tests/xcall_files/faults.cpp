@@ -101,7 +101,8 @@ int __real_fcntl(int fd, int command, ...);
 int __wrap_fcntl(int fd, int command, ...) {
   std::va_list rest;
   va_start(rest, command);
-  const int argument = command == F_GETFL ? 0 : va_arg(rest, int);
+  // A number or a pointer; the C library reads either like this.
+  void* const argument = command == F_GETFL ? nullptr : va_arg(rest, void*);
   va_end(rest);
   return fails_now("fcntl") ? -1 : __real_fcntl(fd, command, argument);
 }
