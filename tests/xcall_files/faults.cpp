@@ -266,10 +266,9 @@ TEST_CASE("an entry that cannot be moved aside is removed or replaced by the pla
 TEST_CASE("when one of four compensations fails the others run and it is reported") {
   FOR_EACH_LOCK_IN_SCRATCH();
   put_file("e", "echo");
-  const std::array<open_file, 4> files{{{"a", O_WRONLY | O_APPEND},
-                                        {"b", O_WRONLY | O_APPEND},
-                                        {"d/c", O_WRONLY | O_APPEND},
-                                        {"e", O_WRONLY | O_APPEND}}};
+  const std::array<open_file, 4> files{
+      {{"a", O_WRONLY}, {"b", O_WRONLY}, {"d/c", O_WRONLY}, {"e", O_WRONLY}}};
+  for (const open_file& each : files) ::lseek(each.fd, 0, SEEK_END);
   const bool has_late = GENERATE(true, false);
   std::error_code late;
   std::error_code thrown;
@@ -278,7 +277,7 @@ TEST_CASE("when one of four compensations fails the others run and it is reporte
     try {
       lock->commit([&](section& tx) {
         tx.late = has_late ? &late : nullptr;
-        for (const open_file& each : files) tx.write(each.fd, "+");
+        for (const open_file& each : files) tx.pwrite(each.fd, "+", each.offset());
         if (++runs == 1) tx.restart();
       });
     } catch (const txsync::late_error& error) {
