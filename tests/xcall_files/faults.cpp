@@ -297,8 +297,8 @@ TEST_CASE("fsync waits for the commit and fails late") {
   const plan fault{.countdown = 0, .error = EIO, .only = "fsync"};
   long result = -1;
   const body work = [&](section& tx) {
-    result = tx.call({.what = verb::fsync, .fd = file.fd});
     tx.on_path(verb::unlink, "b");
+    result = tx.call({.what = verb::fsync, .fd = file.fd});
   };
   CHECK(with_fault(fault, [&] { lock->roll_back(work); }) == nullptr);
   CHECK_THROWS_AS(with_fault(fault, [&] { lock->commit(work); }), txsync::late_error);
