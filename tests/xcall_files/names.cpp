@@ -210,7 +210,10 @@ TEST_CASE("a directory descriptor may be one that the section has opened or clos
 }
 
 TEST_CASE("a section changes more directories than it may have descriptors") {
-  FOR_EACH_LOCK_IN_SCRATCH();
+  const lock_kind kind = GENERATE(from_range(every_kind()));
+  CAPTURE(kind);
+  const scratch place(::access("/dev/shm", W_OK) == 0 ? "/dev/shm" : "");  // a disk takes seconds
+  const auto lock = kind.make();
   // The usual limit on one lock, and a low one on the others, which is quicker.
   const int limit = std::string_view(kind.name) == "htm_lock" ? 1024 : 100;
   std::vector<std::array<std::string, 2>> paths;
