@@ -217,6 +217,7 @@ TEST_CASE("a section changes more directories than it may have descriptors") {
   // The usual limit on one lock, and a low one on the others, which is quicker.
   const int limit = std::string_view(kind.name) == "htm_lock" ? 1024 : 100;
   std::vector<std::array<std::string, 2>> paths;
+  paths.reserve(static_cast<std::size_t>(limit) + 76);
   for (int index = 0; index < limit + 76; ++index) {
     paths.push_back({std::to_string(index), std::to_string(index) + "/sub"});
   }
