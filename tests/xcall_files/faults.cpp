@@ -133,29 +133,28 @@ const char* with_fault(const plan& fault, const std::function<void()>& work) {
 
 std::vector<step> every_call() {
   using enum verb;
-  return {
-      {{.what = read, .fd = 0, .size = 4}},
-      {{.what = write, .fd = 0, .other = "across the end", .size = 14}},
-      {{.what = pwrite, .fd = 1, .other = "blind", .offset = 1, .size = 5}},
-      {{.what = write, .fd = 2, .other = "appended", .size = 8}},
-      {{.what = ftruncate, .fd = 2, .offset = 2}},
-      {{.what = ftruncate, .fd = 0, .offset = 70'000}},
-      {{.what = ftruncate, .fd = 0, .offset = 12}},
-      {{.what = lseek, .fd = 4, .flags = SEEK_END, .offset = -3}},
-      {{.what = pread, .fd = 3, .offset = 1, .size = 4}},
-      {{.what = fstat, .fd = 3}},
-      {{.what = dup, .fd = 3}, 4},
-      {{.what = close, .fd = 3}},
-      {{.what = creat, .path = "dangling"}, 3},
-      {{.what = open, .path = "to_d/c", .flags = O_WRONLY | O_TRUNC}, 5},
-      {{.what = rename, .path = "b", .other = "d/c"}},
-      {{.what = unlink, .path = "twin"}},
-      {{.what = mkdir, .path = "n"}},
-      {{.what = rename, .path = "n", .other = "empty"}},
-      {{.what = rmdir, .path = "empty"}},
-      {{.what = rename, .path = "d", .other = "e"}},
-      {{.what = stat, .path = "to_a"}},
-      {{.what = fsync, .fd = 5}}};  // last, since a change after it would make the section final
+  return {{{.what = read, .fd = 0, .size = 4}},
+          {{.what = write, .fd = 0, .other = "across the end", .size = 14}},
+          {{.what = pwrite, .fd = 1, .other = "blind", .offset = 1, .size = 5}},
+          {{.what = write, .fd = 2, .other = "appended", .size = 8}},
+          {{.what = ftruncate, .fd = 2, .offset = 2}},
+          {{.what = ftruncate, .fd = 0, .offset = 70'000}},
+          {{.what = ftruncate, .fd = 0, .offset = 12}},
+          {{.what = lseek, .fd = 4, .flags = SEEK_END, .offset = -3}},
+          {{.what = pread, .fd = 3, .offset = 1, .size = 4}},
+          {{.what = fstat, .fd = 3}},
+          {{.what = dup, .fd = 3}, 4},
+          {{.what = close, .fd = 3}},
+          {{.what = creat, .path = "dangling"}, 3},
+          {{.what = open, .path = "to_d/c", .flags = O_WRONLY | O_TRUNC}, 5},
+          {{.what = rename, .path = "b", .other = "d/c"}},
+          {{.what = unlink, .path = "twin"}},
+          {{.what = mkdir, .path = "n"}},
+          {{.what = rename, .path = "n", .other = "empty"}},
+          {{.what = rmdir, .path = "empty"}},
+          {{.what = rename, .path = "d", .other = "e"}},
+          {{.what = stat, .path = "to_a"}},
+          {{.what = fsync, .fd = 5}}};  // last, since a change after it may make the section final
 }
 
 std::vector<step> every_link_and_at_call() {
@@ -291,13 +290,14 @@ TEST_CASE("when one of four compensations fails the others run and it is reporte
         "0123456789bravocharlie+echo");
 }
 
-TEST_CASE("fsync waits for the commit and fails late") {
+TEST_CASE("fsync after an append waits for the commit and fails late") {
   FOR_EACH_LOCK_IN_SCRATCH();
-  const open_file file("a", O_RDWR);
+  const open_file file("a", O_RDWR | O_APPEND);
   const plan fault{.countdown = 0, .error = EIO, .only = "fsync"};
   long result = -1;
   const body work = [&](section& tx) {
     tx.on_path(verb::unlink, "b");
+    tx.write(file.fd, "+");
     result = tx.call({.what = verb::fsync, .fd = file.fd});
   };
   CHECK(with_fault(fault, [&] { lock->roll_back(work); }) == nullptr);
