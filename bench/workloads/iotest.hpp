@@ -12,10 +12,10 @@
 #include <cstring>
 #include <deque>
 #include <filesystem>
+#include <memory>
 #include <span>
 #include <string>
 #include <system_error>
-#include <vector>
 
 #include "harness/settings.hpp"
 #include "harness/trial.hpp"
@@ -58,10 +58,10 @@ class iotest {
       const lane& own = lanes_[owner.index];
       check_equal("the count of whole transfers", own.completed, owner.operations);
       if (!piped && !reads && owner.operations != 0) {
-        std::vector<char> last(total);
+        const auto last = std::make_unique<buffer>();
         const off_t end = Kind == io_kind::file_append ? lane::end_after(owner.operations) : total;
         check_that(::lseek(own.fd, 0, SEEK_END) == end, "a file has the wrong size");
-        check_that(::pread(own.fd, last.data(), total, end - total) == total && last == own.sent,
+        check_that(::pread(own.fd, last->data(), total, end - total) == total && *last == own.sent,
                    "a file does not end in the last bytes written");
       }
     }
@@ -73,18 +73,20 @@ class iotest {
   static constexpr bool reads = Kind == io_kind::file_read || Kind == io_kind::pipe_read;
   static constexpr bool piped = Kind == io_kind::pipe_read || Kind == io_kind::pipe_write;
 
+  using buffer = std::array<char, total>;
+
   /// A pipe's other end is served by splicing, which copies nothing and so dilutes no ratio.
-  struct alignas(separation) lane {
+  struct lane {
     /// An appended file starts again after this many sections, to stay in the page cache.
     static constexpr std::uint64_t longest_run = 256;
 
     lane() {
+      sent.fill('x');
       if constexpr (piped) {
         std::array<int, 2> ends{};
         require(::pipe(ends.data()) == 0);
         fd = ends[reads ? 0 : 1];
         other_end = ends[reads ? 1 : 0];
-        // An unaligned buffer is spliced in as one page more than it fills.
         require(::fcntl(fd, F_SETPIPE_SZ, 2 * total) >= 0);
         sink = ::open("/dev/null", O_WRONLY);
         require(sink >= 0);
@@ -137,12 +139,14 @@ class iotest {
       return !reads || received.back() == sent.back();
     }
 
+    // The kernel's copy is much slower at some offsets from a page's start than at others, so the
+    // buffers are not left where the allocator happens to put them.
+    alignas(4096) buffer sent{};
+    alignas(4096) buffer received{};
     int fd = -1;
     int other_end = -1;
     int sink = -1;
     std::uint64_t completed = 0;
-    std::vector<char> sent = std::vector<char>(total, 'x');
-    std::vector<char> received = std::vector<char>(total);
   };
 
   std::deque<lane> lanes_;

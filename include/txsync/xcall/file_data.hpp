@@ -1,143 +1,54 @@
-// The contents and offsets of regular files: read, write, pread, pwrite, lseek, ftruncate, fsync.
+// The contents and offsets of regular files: read, write, pread, pwrite, lseek, ftruncate, fsync
+// and fdatasync. Changes are in file_change.hpp, and the sentinels in file_undo.hpp.
 //
-// Invariants:
-// - All but fsync run in place, so the kernel gives the result, and the section sees its own calls
-//   through any descriptor. file_undo.hpp has the sentinels.
-// - A call that fails has changed nothing and leaves nothing to undo.
-// - An irrevocable section saves nothing, so it meets neither ENOBUFS nor the need to read.
+// Invariant: the section sees its own calls through any descriptor, deferred appends included.
 //
 // To save bytes behind a write-only descriptor, the file is opened again through /proc until the
-// attempt ends. That needs read permission; and as any close does, closing it releases the
-// process's F_SETLK locks on the file. Use O_RDWR, flock or F_OFD_SETLK with such locks.
+// attempt ends. That needs read permission.
 #pragma once
 
-#include <algorithm>
-
-#include <txsync/xcall/file_undo.hpp>
+#include <txsync/xcall/file_change.hpp>
 
 namespace txsync {
 namespace detail {
 
+inline void prepare_to_read(context& self, descriptor& file) {
+  if (needs_undo(self) && !can_be_read_again(file)) become_exclusive(self, {});
+}
+
+inline ssize_t read_with_appends(appended_file& appended, int fd, void* buffer,
+                                 std::size_t size) noexcept {
+  if (!deferred_append::move_offsets(appended)) return -1;
+  const off_t offset = sys::lseek(fd, 0, SEEK_CUR);
+  if (offset < 0) return -1;
+  const ssize_t got = deferred_append::read(appended, fd, buffer, size, offset);
+  return got > 0 && sys::lseek(fd, offset + got, SEEK_SET) < 0 ? -1 : got;
+}
+
 inline ssize_t file_read(context& self, descriptor& file, void* buffer, std::size_t size,
                          std::error_code* late) {
   claim_offset(self, file);
+  prepare_to_read(self, file);
   if (!needs_undo(self)) return sys::read(file.fd, buffer, size);
   auto& undo = make_action<undo_seek>(self, self, late, file.fd, SEEK_CUR);
-  const ssize_t got = sys::read(file.fd, buffer, size);
+  appended_file* appended = appends_to(self, file);
+  const ssize_t got = appended ? read_with_appends(*appended, file.fd, buffer, size)
+                               : sys::read(file.fd, buffer, size);
   undo.offset = -got;
   if (got > 0) self.actions.add(undo);
   return got;
 }
 
-/// Finds the file's state. In a run of writes only the first asks the kernel. False with errno set.
-inline bool find_state(context& self, const descriptor& file, bool with_offset, file_state& state) {
-  const auto* last = static_cast<const undo_change*>(file.notes.last_change);
-  if (last && last == self.actions.mark() && !last->settled &&
-      last->epoch == xcalls_of(self).epoch) {
-    state = last->after;
-  } else {
-    struct stat found {};
-    if (sys::fstat(file.fd, &found) != 0) return false;
-    state = {.size = found.st_size, .mode = found.st_mode};
-  }
-  if (with_offset && state.offset < 0) state.offset = sys::lseek(file.fd, 0, SEEK_CUR);
-  return !with_offset || state.offset >= 0;
-}
-
-/// Writes at `position`, or at the descriptor's offset if that is negative.
-inline ssize_t write_undoably(context& self, descriptor& file, const void* data, std::size_t size,
-                              off_t position, std::error_code* late) {
-  const bool moves = position < 0;
-  const auto write = [&] {
-    return moves ? sys::write(file.fd, data, size) : sys::pwrite(file.fd, data, size, position);
-  };
-  claim_inode(self, file.device, file.inode, true);
-  if (!needs_undo(self) || size == 0) return write();
-  const int flags = file.status_flags();
-  if (flags == -1) return -1;
-  if (!allows_writing(flags)) return fail_with(EBADF);
-
-  auto& undo = make_action<undo_change>(self, self, late, file);
-  if (!find_state(self, file, moves, undo.before)) return -1;
-  const file_state& before = undo.before;
-  // On Linux, O_APPEND overrides pwrite's position too.
-  const off_t start = (flags & O_APPEND) != 0 ? before.size : moves ? before.offset : position;
-  if (start < before.size) {
-    const auto covered = (std::min)(size, static_cast<std::size_t>(before.size - start));
-    const int reader = reader_of(self, file);
-    if (reader < 0 || !undo.save(reader, start, start + static_cast<off_t>(covered))) return -1;
-  }
-
-  const ssize_t put = write();
-  if (put <= 0) return put;
-  undo.keep_only(static_cast<std::size_t>(put));
-  undo.after = {(std::max)(before.size, start + put), moves ? start + put : before.offset,
-                before.mode};
-  self.actions.add(undo);
-  file.notes.last_change = &undo;
-  return put;
-}
-
-inline ssize_t file_write(context& self, descriptor& file, const void* data, std::size_t size,
-                          std::error_code* late) {
-  return write_undoably(self, file, data, size, -1, late);
-}
-
-/// Saves what lies between the holes from `first` on, which moves the reader's offset.
-inline bool save_extents(undo_change& undo, int reader, off_t first) {
-  for (;;) {
-    first = sys::lseek(reader, first, SEEK_DATA);
-    if (first < 0) return errno == ENXIO;
-    const off_t last = sys::lseek(reader, first, SEEK_HOLE);
-    if (last < 0 || !undo.save(reader, first, last)) return false;
-    first = last;
-  }
-}
-
-/// Saves what a truncation to `length` cuts off. Holes cost nothing, and come back as holes.
-inline bool save_tail(undo_change& undo, int reader, off_t length, const struct stat& found) {
-  if (found.st_blocks * S_BLKSIZE >= found.st_size) return undo.save(reader, length, found.st_size);
-  const off_t offset = sys::lseek(reader, 0, SEEK_CUR);
-  if (offset < 0) return false;
-  const auto seek_back = [&] {
-    const kept_errno kept;
-    undo.check_undo(sys::lseek(reader, offset, SEEK_SET));
-    return false;
-  };
-  bool saved = false;
-  guarded([&] { saved = save_extents(undo, reader, length); }, seek_back);
-  seek_back();
-  return saved;
-}
-
-inline int truncate_undoably(context& self, descriptor& file, off_t length, std::error_code* late) {
-  claim_inode(self, file.device, file.inode, true);
-  if (!needs_undo(self)) return sys::ftruncate(file.fd, length);
-  const int flags = file.status_flags();
-  if (flags == -1) return -1;
-  if (!allows_writing(flags)) return fail_with((flags & O_PATH) != 0 ? EBADF : EINVAL);
-
-  struct stat found {};
-  if (sys::fstat(file.fd, &found) != 0) return -1;
-  auto& undo = make_action<undo_change>(self, self, late, file);
-  undo.before = {.size = found.st_size, .mode = found.st_mode};
-  undo.after = {.size = length, .mode = found.st_mode};
-  if (length < found.st_size) {
-    const int reader = reader_of(self, file);
-    if (reader < 0 || !save_tail(undo, reader, length, found)) return -1;
-  }
-  if (sys::ftruncate(file.fd, length) != 0) return -1;
-  self.actions.add(undo);
-  file.notes.last_change = &undo;
-  return 0;
-}
-
 inline ssize_t read_at(context& self, int fd, void* buffer, std::size_t size, off_t position) {
   if (position < 0) return fail_with(EINVAL);
-  const descriptor* file = identify(self, fd);
+  descriptor* file = identify(self, fd);
   if (!file) return -1;
-  if (file->kind == descriptor_kind::regular) claim_inode(self, file->device, file->inode, false);
-  return sys::pread(fd, buffer, size, position);
+  if (file->kind != descriptor_kind::regular) return sys::pread(fd, buffer, size, position);
+  claim_inode(self, file->device, file->inode, false);
+  prepare_to_read(self, *file);
+  appended_file* appended = appends_to(self, *file);
+  return appended ? deferred_append::read(*appended, fd, buffer, size, position)
+                  : sys::pread(fd, buffer, size, position);
 }
 
 inline ssize_t write_at(context& self, int fd, const void* data, std::size_t size, off_t position,
@@ -158,8 +69,11 @@ inline off_t seek(context& self, int fd, off_t offset, int whence, std::error_co
   claim_offset(self, *file);
   if (!needs_undo(self)) return sys::lseek(fd, offset, whence);
   auto& undo = make_action<undo_seek>(self, self, late, fd, SEEK_SET);
+  appended_file* appended = appends_to(self, *file);
+  if (appended && !deferred_append::move_offsets(*appended)) return -1;
   if (whence != SEEK_CUR && (undo.offset = sys::lseek(fd, 0, SEEK_CUR)) < 0) return -1;
-  const off_t reached = sys::lseek(fd, offset, whence);
+  const off_t reached =
+      appended ? appended->seek(fd, offset, whence) : sys::lseek(fd, offset, whence);
   if (reached < 0) return -1;
   if (whence == SEEK_CUR) undo.offset = file->type == S_IFCHR ? reached : reached - offset;
   if (reached != undo.offset) self.actions.add(undo);
@@ -174,37 +88,15 @@ inline int resize(context& self, int fd, off_t length, std::error_code* late) {
   return truncate_undoably(self, *file, length, late);
 }
 
-/// Before a name changes, so that no sync of the section's is overtaken on the disk. May restart.
-inline void finish_syncs(context& /*self*/) {}
-
 /// `status` is what the kernel says of a file that the section has claimed. Adds what the section
 /// has deferred.
-inline void add_deferred_changes(context& /*self*/, struct stat& /*status*/) noexcept {}
-
-class deferred_sync final : public file_action {
- public:
-  deferred_sync(context& self, std::error_code* late, int fd) noexcept
-      : file_action(self, late), fd_(fd) {}
-
-  void flush() noexcept override {
-    const kept_errno kept;
-    check_deferred(sys::fsync(fd_));
-  }
-
- private:
-  int fd_;
-};
-
-inline int sync_at_commit(context& self, int fd, std::error_code* late) {
-  descriptor* file = identify(self, fd);
-  if (!file) return -1;
-  const bool has_storage = file->type == S_IFREG || file->type == S_IFDIR || file->type == S_IFBLK;
-  if (!has_storage || !needs_undo(self)) return sys::fsync(fd);
-  const int flags = file->status_flags();
-  if (flags == -1) return -1;
-  if ((flags & O_PATH) != 0) return fail_with(EBADF);
-  self.actions.add(make_action<deferred_sync>(self, self, late, fd));
-  return 0;
+inline void add_deferred_changes(context& self, struct stat& status) noexcept {
+  appended_file* appended = appends_to(self, status.st_dev, status.st_ino);
+  if (!appended) return;
+  if (appended->base < 0) appended->base = status.st_size;
+  status.st_size = appended->size();
+  // Too few blocks would pass for a hole.
+  status.st_blocks += (appended->bytes + S_BLKSIZE - 1) / S_BLKSIZE;
 }
 
 }  // namespace detail
@@ -217,10 +109,10 @@ ssize_t pread(transaction auto& tx, int fd, void* buffer, std::size_t size, off_
   return detail::read_at(detail::context_of(tx), fd, buffer, size, offset);
 }
 
-/// Runs at once, and under O_APPEND appends, as on Linux. A rollback truncates what was added and
-/// writes back what was overwritten, which can fail late. Fails with ENOBUFS past byte_limit, and
-/// with EACCES if it would overwrite a file that may not be read. On a device it cannot be undone,
-/// and makes the section exclusive.
+/// Runs at once. A rollback truncates what was added and writes back what was overwritten, which
+/// can fail late. Under O_APPEND it appends, as on Linux, and so runs at commit. Fails with ENOBUFS
+/// past byte_limit, and with EACCES if it would overwrite a file that may not be read. Where it
+/// cannot be undone, as on a device or in /proc, it makes the section exclusive.
 ssize_t pwrite(transaction auto& tx, int fd, const void* data, std::size_t size, off_t offset,
                std::error_code* late = nullptr) {
   return detail::write_at(detail::context_of(tx), fd, data, size, offset, late);
@@ -234,15 +126,21 @@ off_t lseek(transaction auto& tx, int fd, off_t offset, int whence,
 
 /// Runs at once. A rollback restores the size and writes back what was cut off, which can fail
 /// late. Fails with ENOBUFS past byte_limit, and with EACCES if it would shorten a file that may
-/// not be read.
+/// not be read. Makes the section exclusive if RLIMIT_FSIZE or a seal would forbid the undo.
 int ftruncate(transaction auto& tx, int fd, off_t length, std::error_code* late = nullptr) {
   return detail::resize(detail::context_of(tx), fd, length, late);
 }
 
-/// Runs at commit, before any lock is released, and can fail late. A rollback drops it. So it
-/// follows all of the section's writes and renames, and orders none of them on the disk.
+/// Runs at once, and is not undone. After a deferred append to the file it runs at commit and can
+/// fail late; a later change in place, to a name or a file, then makes the section exclusive first.
+/// A directory is synced again at commit, when its hidden entries have gone.
 int fsync(transaction auto& tx, int fd, std::error_code* late = nullptr) {
-  return detail::sync_at_commit(detail::context_of(tx), fd, late);
+  return detail::sync_file(detail::context_of(tx), fd, detail::sync_scope::everything, late);
+}
+
+/// As fsync, but leaves out metadata that a later read does not need.
+int fdatasync(transaction auto& tx, int fd, std::error_code* late = nullptr) {
+  return detail::sync_file(detail::context_of(tx), fd, detail::sync_scope::data, late);
 }
 
 }  // namespace xcall
