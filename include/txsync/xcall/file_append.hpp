@@ -264,7 +264,7 @@ inline ssize_t defer_append(context& self, const descriptor& target, std::span<c
   const off_t room = room_to_append(*file, changes.limit, static_cast<off_t>(bytes.size()));
   const auto size = static_cast<std::size_t>(room);
   if (room < 0 || !charge_bytes(self, size)) return -1;
-  auto* copy = static_cast<char*>(std::memcpy(self.actions.allocate(size), bytes.data(), size));
+  auto* copy = static_cast<char*>(std::memcpy(room_for_bytes(self, size), bytes.data(), size));
   self.actions.add(make_action<deferred_append>(self, self, late, changes, *file, target,
                                                 std::span<const char>(copy, size), moves));
   return static_cast<ssize_t>(size);

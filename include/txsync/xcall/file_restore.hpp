@@ -20,6 +20,14 @@
 
 namespace txsync::detail {
 
+/// Room for a file's bytes that lasts as long as the attempt. It starts on a cache line, since some
+/// processors copy several times slower to an address that is just past the start of a page.
+inline char* room_for_bytes(context& self, std::size_t size) {
+  constexpr std::size_t line = 64;
+  auto* room = static_cast<char*>(self.actions.allocate(size + line));
+  return room + (line - address_of(room) % line);
+}
+
 /// Writes all of `bytes` at `position`, or at the offset if that is negative. Returns how many it
 /// wrote, with errno set if those are fewer.
 inline std::size_t write_fully(int fd, std::span<const char> bytes, off_t position) noexcept {
@@ -56,7 +64,7 @@ class undo_change final : public file_action {
   ssize_t save(off_t first, off_t last, std::size_t ahead = 0) {
     const auto size = static_cast<std::size_t>(last - first);
     if (!charge_bytes(self_, size)) return -1;
-    saved_run room{first, size + ahead, static_cast<char*>(self_.actions.allocate(size + ahead))};
+    saved_run room{first, size + ahead, room_for_bytes(self_, size + ahead)};
     return through_cache([&] { return fill(room, size); }) ? keep(room, size) : -1;
   }
 
