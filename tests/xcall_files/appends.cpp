@@ -135,6 +135,21 @@ TEST_CASE("overwrites and truncations follow the appends before them") {
   CHECK(log.offset() == 10);
 }
 
+TEST_CASE("a change aimed at a deferred append does not hit what another process put there") {
+  FOR_EACH_LOCK_IN_SCRATCH();
+  const open_file log("b", O_WRONLY | O_APPEND);
+  const open_file file("b", O_RDWR);
+  std::array<int, 2> errors{};
+  lock->commit([&](section& tx) {
+    tx.write(log.fd, "ours");
+    const off_t end = tx.size_of("b");
+    append_outside("b", "theirs");
+    errors = {error_of(tx.pwrite(file.fd, "S", end - 1)), error_of(tx.truncate(file.fd, end - 1))};
+  });
+  CHECK(errors == std::array{EBUSY, EBUSY});
+  CHECK(contents_of("b") == "bravotheirsours");
+}
+
 TEST_CASE("undoing a change of size keeps what others have appended and reports it") {
   FOR_EACH_LOCK_IN_SCRATCH();
   const int way = GENERATE(0, 1, 2, 3);

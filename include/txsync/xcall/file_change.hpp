@@ -19,14 +19,23 @@ auto call_exclusively(context& self, const Call& call) {
   return call();
 }
 
-/// Lets a change that reaches up to `end` come after what the section has deferred, which may make
-/// it exclusive. False with errno set.
-inline bool catch_up(context& self, const descriptor& file, off_t end) {
+/// Lets a write up to `end`, or a truncation there if it `cuts`, come after what the section has
+/// deferred. May make it exclusive. False with errno set.
+inline bool catch_up(context& self, const descriptor& file, off_t end, bool cuts) {
   finish_syncs(self);
   appended_file* appended = appends_to(self, file);
   if (!appended) return true;
   if (!appended->find_base()) return false;
-  if (end <= appended->base) return true;
+  if (end <= appended->base && !cuts) return true;
+  if (end > appended->base) {
+    // Where the section sees its own appends, another process may have put its bytes since.
+    struct stat now {};
+    if (sys::fstat(file.fd, &now) != 0) return false;
+    if (now.st_size != appended->base) {
+      errno = EBUSY;
+      return false;
+    }
+  }
   const int stays = has_seal(file, seals_against_shrinking) ? 1 : is_append_only(file.fd);
   if (stays > 0) become_exclusive(self, {});
   return stays > 0 || (stays == 0 && deferred_append::run_early(*appended));
@@ -99,7 +108,7 @@ inline ssize_t write_undoably(context& self, descriptor& file, const void* data,
   if (moves && known.offset < 0 && (known.offset = sys::lseek(file.fd, 0, SEEK_CUR)) < 0) return -1;
   const off_t start = moves ? known.offset : position;
   const off_t end = end_of(start, size);
-  if (!catch_up(self, file, end)) return -1;
+  if (!catch_up(self, file, end, false)) return -1;
   if (!needs_undo(self)) return write();
 
   auto& undo = make_action<undo_change>(self, self, late, file);
@@ -165,7 +174,7 @@ inline int truncate_undoably(context& self, descriptor& file, off_t length, std:
   if (!allows_writing(flags)) return fail_with((flags & O_PATH) != 0 ? EBADF : EINVAL);
   if (strategy_for_change(file, flags) == strategy::exclusive)
     return call_exclusively(self, truncate);
-  if (!catch_up(self, file, no_size_limit)) return -1;
+  if (!catch_up(self, file, length, true)) return -1;
   if (!needs_undo(self)) return truncate();
 
   struct stat found {};
