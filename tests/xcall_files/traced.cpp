@@ -14,6 +14,13 @@
 namespace txsync_test::files::traced {
 namespace {
 
+// UBSan writes to a pipe to learn whether memory can be read.
+bool is_pipe(pid_t process, std::uint64_t fd) {
+  const std::string path = "/proc/" + std::to_string(process) + "/fd/" + std::to_string(fd);
+  struct stat status {};
+  return ::stat(path.c_str(), &status) == 0 && S_ISFIFO(status.st_mode);
+}
+
 // The calls on files that `work` makes in a child process. Nothing if that cannot be traced.
 std::optional<std::string> calls_of(const std::function<void()>& work) {
   static const std::map<std::uint64_t, std::string> names{
@@ -46,7 +53,8 @@ std::optional<std::string> calls_of(const std::function<void()>& work) {
     signal = WSTOPSIG(status) == (SIGTRAP | 0x80) ? 0 : WSTOPSIG(status);
     __ptrace_syscall_info call{};
     if (::ptrace(PTRACE_GET_SYSCALL_INFO, child, sizeof call, &call) < 0) calls.reset();
-    if (calls && call.op == PTRACE_SYSCALL_INFO_ENTRY && names.contains(call.entry.nr)) {
+    if (calls && call.op == PTRACE_SYSCALL_INFO_ENTRY && names.contains(call.entry.nr) &&
+        !is_pipe(child, call.entry.args[0])) {
       *calls += names.at(call.entry.nr) + ' ';
     }
   }
