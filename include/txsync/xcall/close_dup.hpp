@@ -1,4 +1,4 @@
-// Ending and copying descriptors: close waits for the commit, and dup is undone by closing.
+// Ending and making descriptors: close waits for the commit; dup and pipe are undone by closing.
 #pragma once
 
 #include <txsync/xcall/backlog.hpp>
@@ -21,6 +21,7 @@ class deferred_close final : public action {
     const kept_errno kept;
     if (sys::close(target_.fd) != 0) report_late(self_, errno, late_, false);
     forget_descriptor(self_, target_.fd);
+    kept_descriptors().sweep();  // the close has dropped the file's record locks
     if (target_.kind != descriptor_kind::regular) {
       const sentinel_key input = target_.key(sentinel_kind::input);
       input_wait::wake(input);
@@ -55,29 +56,70 @@ inline int close_descriptor(context& self, int fd, std::error_code* late) {
   return 0;
 }
 
-struct undo_dup final : action {
-  undo_dup(context& owner, std::error_code* report) noexcept : self(owner), late(report) {}
-  void roll_back(const status& /*why*/) noexcept override {
-    const kept_errno kept;
-    if (close_unasked(fd) != 0) report_late(self, errno, late, true);
-    forget_descriptor(self, fd);
+/// What one call has made: a descriptor, or the two ends of a pipe. A rollback closes them.
+class new_descriptors final : public action {
+ public:
+  static new_descriptors& prepare(context& self, std::error_code* late) {
+    xcalls_of(self);
+    return make_action<new_descriptors>(self, self, late);
   }
 
-  context& self;
-  std::error_code* late;
-  int fd = -1;
+  new_descriptors(context& self, std::error_code* late) noexcept : self_(self), late_(late) {}
+
+  /// Gives `fds` to the section and returns the first, or closes them and throws. `lasting` is as
+  /// for revocable_use.
+  int adopt(int lasting) {
+    const int first = fds[0];
+    self_.actions.add(*this);
+    for (const int fd : fds) {
+      if (fd < 0) continue;
+      forget_descriptor(self_, fd);
+      guarded([&] { revocable_use::note(self_, fd, lasting); },
+              [&] {
+                close_all();
+                return false;
+              });
+    }
+    flush_if_irrevocable(self_);
+    return first;
+  }
+
+  void roll_back(const status& /*why*/) noexcept override { close_all(); }
+
+  int fds[2] = {-1, -1};
+
+ private:
+  void close_all() noexcept {
+    const kept_errno kept;
+    for (int& fd : fds) {
+      if (fd < 0) continue;
+      if (close_unasked(fd) != 0) report_late(self_, errno, late_, true);
+      forget_descriptor(self_, std::exchange(fd, -1));
+    }
+  }
+
+  context& self_;
+  std::error_code* late_;
 };
 
 inline int duplicate_descriptor(context& self, int fd, std::error_code* late) {
-  if (!identify(self, fd)) return -1;
-  auto& undo = make_action<undo_dup>(self, self, late);
-  undo.fd = sys::dup(fd);
-  if (undo.fd < 0) return -1;
-  self.actions.add(undo);
-  forget_descriptor(self, undo.fd);
-  revocable_use::note(self, undo.fd, revocable_use::lasting_number(xcalls_of(self), fd));
-  flush_if_irrevocable(self);
-  return undo.fd;
+  const descriptor* original = identify(self, fd);
+  if (!original) return -1;
+  if (kept_descriptors().is_full_for(original->first_status)) become_exclusive(self, {});
+  auto& made = new_descriptors::prepare(self, late);
+  made.fds[0] = sys::dup(fd);
+  if (made.fds[0] < 0) return -1;
+  return made.adopt(revocable_use::lasting_number(xcalls_of(self), fd));
+}
+
+inline int make_pipe(context& self, int* ends, int flags, std::error_code* late) {
+  auto& made = new_descriptors::prepare(self, late);
+  if (!ends) return fail_with(EFAULT);
+  if (sys::call([&] { return ::pipe2(made.fds, flags); }) != 0) return -1;
+  const int write_end = made.fds[1];
+  ends[0] = made.adopt(-1);
+  ends[1] = write_end;
+  return 0;
 }
 
 }  // namespace detail
@@ -90,9 +132,19 @@ int close(transaction auto& tx, int fd, std::error_code* late = nullptr) {
   return detail::close_descriptor(detail::context_of(tx), fd, late);
 }
 
-/// Duplicates `fd` at once. A rollback closes the copy.
+/// Duplicates `fd` at once. A rollback closes the copy, as soon as that drops no record lock.
 int dup(transaction auto& tx, int fd, std::error_code* late = nullptr) {
   return detail::duplicate_descriptor(detail::context_of(tx), fd, late);
+}
+
+/// Makes the pipe at once. A rollback closes both ends, and leaves their numbers in `ends`.
+int pipe2(transaction auto& tx, int* ends, int flags, std::error_code* late = nullptr) {
+  return detail::make_pipe(detail::context_of(tx), ends, flags, late);
+}
+
+/// pipe2 without flags.
+int pipe(transaction auto& tx, int* ends, std::error_code* late = nullptr) {
+  return xcall::pipe2(tx, ends, 0, late);
 }
 
 }  // namespace xcall
