@@ -239,6 +239,80 @@ TEST_CASE("a legacy mutex is held to the section's end, and free for its handler
   CHECK(trace == "hhffhhff");
 }
 
+struct posix_mutex {
+  posix_mutex(int type, int robustness) {
+    pthread_mutexattr_t attributes;
+    pthread_mutexattr_init(&attributes);
+    pthread_mutexattr_settype(&attributes, type);
+    pthread_mutexattr_setrobust(&attributes, robustness);
+    pthread_mutex_init(&native, &attributes);
+    pthread_mutexattr_destroy(&attributes);
+  }
+  posix_mutex(const posix_mutex&) = delete;
+  posix_mutex& operator=(const posix_mutex&) = delete;
+  ~posix_mutex() { pthread_mutex_destroy(&native); }
+
+  bool is_free() {
+    bool free = false;
+    thread_group([&] {
+      free = ::pthread_mutex_trylock(&native) == 0 && ::pthread_mutex_unlock(&native) == 0;
+    }).join();
+    return free;
+  }
+
+  pthread_mutex_t native{};
+};
+
+#ifdef __GLIBC__
+TEST_CASE("no rollback comes between a robust mutex's EOWNERDEAD and its repair") {
+  FOR_EACH_BACKEND;
+  const bool nested = GENERATE(true, false);
+  posix_mutex mutex(PTHREAD_MUTEX_NORMAL, PTHREAD_MUTEX_ROBUST);
+  thread_group([&] { ::pthread_mutex_lock(&mutex.native); }).join();
+  std::vector<int> results;
+  const body take = [&](handle& tx) { results.push_back(xcall::lock(tx, mutex.native)); };
+  thread_group rival;
+  lock.atomically([&](handle& tx) {
+    // With a holder waiting, the section cannot become exclusive without a restart.
+    if (tx.status().attempt == 1 && txsync::detail::current_context()->speculating) {
+      rival.start([&] { const std::lock_guard held(lock); });
+      const auto& word = txsync::detail::section_of(tx).lock->word;
+      await([&] { return txsync::detail::word::held(word.load()); });
+    }
+    nested ? lock.atomically(take) : take(tx);
+    if (!txsync::detail::section_of(tx).irrevocable && tx.status().attempt < 3) tx.restart();
+    pthread_mutex_consistent(&mutex.native);
+  });
+  rival.join();
+  CHECK(results == std::vector{EOWNERDEAD});
+  lock.atomically([&](handle& tx) {
+    take(tx);
+    if (tx.status().attempt == 1) tx.restart();  // a sound one leaves the section revocable
+  });
+  CHECK(results == std::vector{EOWNERDEAD, 0, 0});
+  CHECK(mutex.is_free());
+}
+#endif
+
+TEST_CASE("a mutex that the thread holds already gives EDEADLK, or one more level") {
+  FOR_EACH_BACKEND;
+  const bool recursive = GENERATE(true, false);
+  posix_mutex mutex(recursive ? PTHREAD_MUTEX_RECURSIVE : PTHREAD_MUTEX_ERRORCHECK,
+                    GENERATE(PTHREAD_MUTEX_STALLED, PTHREAD_MUTEX_ROBUST));
+  REQUIRE(::pthread_mutex_lock(&mutex.native) == 0);
+  std::vector<int> results;
+  lock.atomically([&](handle& tx) {
+    results.push_back(xcall::lock(tx, mutex.native));
+    if (tx.status().attempt == 1) tx.restart();
+    tx.become_exclusive();
+    results.push_back(xcall::lock(tx, mutex.native));
+  });
+  CHECK(results == std::vector<int>(3, recursive ? 0 : EDEADLK));
+  CHECK(!mutex.is_free());
+  CHECK(::pthread_mutex_unlock(&mutex.native) == 0);
+  CHECK(mutex.is_free());
+}
+
 TEST_CASE("legacy mutexes in any order, and against their holders, never deadlock") {
   FOR_EACH_BACKEND;
   std::mutex mutexes[2];

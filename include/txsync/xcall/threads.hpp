@@ -4,6 +4,8 @@
 // - A legacy mutex is held under a sentinel on its address, so among sections the oldest wins, and
 //   it is unlocked just before that sentinel is released.
 // - An attempt that can restart only ever tries the mutex, and never touches it between attempts.
+// - A robust mutex whose owner has died is taken by an exclusive section, since to unlock it before
+//   its repair would ruin it.
 #pragma once
 
 #include <algorithm>
@@ -28,13 +30,43 @@ struct foreign_mutex {
   void* address;
   int (*try_lock)(void*);  // as pthread_mutex_trylock
   void (*unlock)(void*) noexcept;
+  bool is_posix = false;
 };
 
+/// pthread_mutex_trylock calls an error-checking mutex busy even if the caller holds it. A timed
+/// lock whose time has passed tells the two apart, and does not wait either.
+inline int try_checking_owner(pthread_mutex_t* mutex) noexcept {
+  const timespec past{};
+  const int result = pthread_mutex_timedlock(mutex, &past);
+  return result == ETIMEDOUT ? EBUSY : result;
+}
+
+/// Whether a lock call would give EOWNERDEAD. POSIX cannot say without taking the mutex, but the
+/// kernel marks the lock word, which glibc shows.
+inline bool is_abandoned([[maybe_unused]] const foreign_mutex& mutex) noexcept {
+#ifdef __GLIBC__
+  constexpr int owner_died = 0x40000000;  // FUTEX_OWNER_DIED
+  if (!mutex.is_posix) return false;
+  const int* word = &static_cast<pthread_mutex_t*>(mutex.address)->__data.__lock;
+  return (__atomic_load_n(word, __ATOMIC_RELAXED) & owner_died) != 0;
+#else
+  return false;
+#endif
+}
+
+/// In place of an error number: the mutex is abandoned, and has not been taken.
+inline constexpr int left_abandoned = -1;
+
 /// Tries the mutex until the limit: first without a pause, then between naps. EBUSY at the limit.
-inline int keep_trying(const foreign_mutex& mutex, const wait_limit& limit) {
+inline int keep_trying(const foreign_mutex& mutex, const wait_limit& limit, bool may_repair) {
   constexpr nanos longest_nap = 1'000'000;
+  bool checks_owner = mutex.is_posix;
   for (const nanos start = platform::now();;) {
-    const int result = mutex.try_lock(mutex.address);
+    if (!may_repair && is_abandoned(mutex)) return left_abandoned;
+    int result = mutex.try_lock(mutex.address);
+    if (result == EBUSY && std::exchange(checks_owner, false)) {
+      result = try_checking_owner(static_cast<pthread_mutex_t*>(mutex.address));
+    }
     if (result != EBUSY || limit.reached()) return result;
     const nanos time = platform::spin_until(0);
     if (time - start < spin_limit) continue;
@@ -65,7 +97,7 @@ inline int hold_foreign(context& self, const foreign_mutex& mutex) {
 
   int result = EBUSY;
   const auto take = [&](const wait_limit& limit) {
-    return (result = keep_trying(mutex, limit)) != EBUSY;
+    return (result = keep_trying(mutex, limit, self.top->irrevocable)) != EBUSY;
   };
   if (self.outermost->pinned) {
     attempt.wait_irrevocably(sentinels().vacancy, false, take);
@@ -76,7 +108,13 @@ inline int hold_foreign(context& self, const foreign_mutex& mutex) {
     wait_before_rerun<timed_pause>(self, spin_limit << doublings);
     abort_self(self, nullptr, {});
   }
+  if (result == left_abandoned) {
+    become_exclusive(self, {});
+    attempt.wait_irrevocably(sentinels().vacancy, false, take);
+  }
   if (result == 0 || result == EOWNERDEAD) hold.mutex = mutex.address;
+  // If the owner died just after is_abandoned looked, this is the last chance to avoid a rollback.
+  if (result == EOWNERDEAD) become_exclusive(self, {});
   return result;
 }
 
@@ -105,13 +143,15 @@ void lock(transaction auto& tx, Mutex& mutex) {
        [](void* held) noexcept { static_cast<Mutex*>(held)->unlock(); }});
 }
 
-/// The same, and returns what pthread_mutex_lock would.
+/// The same, and returns what pthread_mutex_lock would. With EOWNERDEAD the section is exclusive.
+/// EDEADLK is for an error-checking mutex that the thread has locked plainly.
 int lock(transaction auto& tx, pthread_mutex_t& mutex) {
   return detail::hold_foreign(
       detail::context_of(tx),
       {&mutex,
        [](void* held) { return pthread_mutex_trylock(static_cast<pthread_mutex_t*>(held)); },
-       [](void* held) noexcept { pthread_mutex_unlock(static_cast<pthread_mutex_t*>(held)); }});
+       [](void* held) noexcept { pthread_mutex_unlock(static_cast<pthread_mutex_t*>(held)); },
+       true});
 }
 
 int pthread_mutex_lock(transaction auto& tx, pthread_mutex_t* mutex) {
