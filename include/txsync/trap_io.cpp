@@ -11,11 +11,15 @@
 #include <sys/types.h>
 #include <sys/uio.h>
 
+#include <complex>
 #include <cstdarg>
 #include <cstdio>
 #include <fstream>
 #include <iostream>
 #include <string>
+#if __has_include(<syncstream>)
+#include <syncstream>
+#endif
 
 #include <txsync/detail/observers.hpp>
 #include <txsync/xcall/trapped.hpp>
@@ -35,6 +39,12 @@ constexpr bool takes_mode(int flags) noexcept {
 bool leads_outside(const std::streambuf* buffer) noexcept {
 #ifdef __cpp_rtti
   if (dynamic_cast<const std::filebuf*>(buffer) != nullptr) return true;
+#ifdef __cpp_lib_syncbuf
+  // It emits in a destructor, which cannot restart. So the trap comes when it is given the text.
+  if (const auto* synced = dynamic_cast<const std::syncbuf*>(buffer)) {
+    return synced->get_wrapped() != nullptr && leads_outside(synced->get_wrapped());
+  }
+#endif
 #endif
   return buffer == std::cout.rdbuf() || buffer == std::cerr.rdbuf() || buffer == std::clog.rdbuf();
 }
@@ -114,6 +124,15 @@ using manipulator = std::ostream&(std::ostream&);
 #define TXSYNC_TRAP_INSERT(name, type) \
   TXSYNC_TRAP_STREAM(name, (std::ostream & out, type value), (out, value))
 
+// The constructor of std::ostream::sentry, which returns its object on some processors.
+#define TXSYNC_TRAP_SENTRY(name, parameters, arguments) \
+  extern "C" void* __real_##name parameters;            \
+  TXSYNC_WRAPPER(name, void*, parameters) {             \
+    trap_stream(out);                                   \
+    __real_##name arguments;                            \
+    return sentry;                                      \
+  }
+
 // clang-format off
 TXSYNC_TRAP(write, ssize_t, (int fd, const void* data, size_t size), (fd, data, size))
 TXSYNC_TRAP(pwrite, ssize_t, (int fd, const void* data, size_t size, __off_t at), (fd, data, size, at))
@@ -143,6 +162,13 @@ TXSYNC_TRAP(recv, ssize_t, (int fd, void* data, size_t size, int flags), (fd, da
 TXSYNC_TRAP(recvfrom, ssize_t, (int fd, void* data, size_t size, int flags, sockaddr* from, socklen_t* length), (fd, data, size, flags, from, length))
 TXSYNC_TRAP(recvmsg, ssize_t, (int fd, msghdr* message, int flags), (fd, message, flags))
 TXSYNC_TRAP(recvmmsg, int, (int fd, mmsghdr* messages, unsigned count, int flags, timespec* timeout), (fd, messages, count, flags, timeout))
+#if __TIMESIZE == 32 && __GLIBC_PREREQ(2, 34)
+// What _TIME_BITS=64 turns those into.
+TXSYNC_TRAP(__sendmsg64, ssize_t, (int fd, const msghdr* message, int flags), (fd, message, flags))
+TXSYNC_TRAP(__sendmmsg64, int, (int fd, mmsghdr* messages, unsigned count, int flags), (fd, messages, count, flags))
+TXSYNC_TRAP(__recvmsg64, ssize_t, (int fd, msghdr* message, int flags), (fd, message, flags))
+TXSYNC_TRAP(__recvmmsg64, int, (int fd, mmsghdr* messages, unsigned count, int flags, void* timeout), (fd, messages, count, flags, timeout))
+#endif
 TXSYNC_TRAP(__recv_chk, ssize_t, (int fd, void* data, size_t size, size_t room, int flags), (fd, data, size, room, flags))
 TXSYNC_TRAP(__recvfrom_chk, ssize_t, (int fd, void* data, size_t size, size_t room, int flags, sockaddr* from, socklen_t* length), (fd, data, size, room, flags, from, length))
 TXSYNC_TRAP(connect, int, (int fd, const sockaddr* to, socklen_t length), (fd, to, length))
@@ -254,7 +280,13 @@ TXSYNC_TRAP_INSERT(_ZStlsISt11char_traitsIcEERSt13basic_ostreamIcT_ES5_PKc, cons
 TXSYNC_TRAP_INSERT(_ZStlsISt11char_traitsIcEERSt13basic_ostreamIcT_ES5_PKa, const signed char*)
 TXSYNC_TRAP_INSERT(_ZStlsISt11char_traitsIcEERSt13basic_ostreamIcT_ES5_PKh, const unsigned char*)
 TXSYNC_TRAP_INSERT(_ZStlsIcSt11char_traitsIcESaIcEERSt13basic_ostreamIT_T0_ES7_RKNSt7__cxx1112basic_stringIS4_S5_T1_EE, const std::string&)
+TXSYNC_TRAP_INSERT(_ZStlsIfcSt11char_traitsIcEERSt13basic_ostreamIT0_T1_ES6_RKSt7complexIT_E, const std::complex<float>&)
+TXSYNC_TRAP_INSERT(_ZStlsIdcSt11char_traitsIcEERSt13basic_ostreamIT0_T1_ES6_RKSt7complexIT_E, const std::complex<double>&)
+TXSYNC_TRAP_INSERT(_ZStlsIecSt11char_traitsIcEERSt13basic_ostreamIT0_T1_ES6_RKSt7complexIT_E, const std::complex<long double>&)
 TXSYNC_TRAP_INSERT(_ZNSo3putEc, char)
+
+// An inserter that is compiled into the program, as put_time's is, begins with a sentry.
+TXSYNC_TRAP_SENTRY(_ZNSo6sentryC1ERSo, (void* sentry, std::ostream& out), (sentry, out))
 
 // flush, std::flush, std::endl and std::ends.
 TXSYNC_TRAP_STREAM(_ZNSo5flushEv, (std::ostream& out), (out))

@@ -9,10 +9,15 @@
 #include <unistd.h>
 
 #include <cerrno>
+#include <complex>
 #include <cstdarg>
 #include <cstdlib>
+#include <iomanip>
 #include <iostream>
 #include <string>
+#if __has_include(<syncstream>)
+#include <syncstream>
+#endif
 
 namespace txsync_test {
 namespace {
@@ -34,6 +39,7 @@ struct scratch {
   iovec part{text, 2};
   mmsghdr batch{{nullptr, 0, &part, 1, nullptr, 0, 0}, 0};
   int number = 0;
+  std::tm time{};
   char* line = nullptr;
   std::size_t room = 0;
 };
@@ -181,6 +187,15 @@ std::vector<io_call> io_calls() {
       CALL(std::cout.put('a').good(), "a"),
       CALL(std::cout.write("ab", 2).good(), "ab"),
       CALL((*io.stream << "a" << 1).good(), "a1"),
+      CALL((std::cout << std::complex<float>(1, 2)).good(), "(1,2)"),
+      CALL((std::cout << std::complex<double>(1, 2)).good(), "(1,2)"),
+      CALL((*io.stream << std::complex<long double>(1, 2)).good(), "(1,2)"),
+      CALL((std::cout << std::put_time(&s.time, "%Y")).good(), "1900"),
+      CALL((*io.stream << std::put_money(12.0L)).good(), "12"),
+#ifdef __cpp_lib_syncbuf
+      CALL((std::osyncstream(std::cout) << "a" << 1).good(), "a1"),
+      CALL((std::osyncstream(*io.stream) << 1 << std::endl).good(), "1\n"),
+#endif
 #endif
   };
   // clang-format on
