@@ -78,15 +78,18 @@ class server {
   void accept_clients() {
     std::vector<std::thread> workers;
     for (;;) {
-      const int client = lock_.atomically(
-          [&](handle& tx) { return xcall::accept(tx, listener_, nullptr, nullptr); });
+      const int client = lock_.atomically([&](handle& tx) {
+        const int fd = xcall::accept(tx, listener_, nullptr, nullptr);
+        return fd < 0 && errno == EINVAL ? fd : checked(fd, "accept");  // EINVAL: it is shut down
+      });
       if (client < 0) break;
       workers.emplace_back([this, client] { serve(client); });
     }
     for (std::thread& worker : workers) worker.join();
   }
 
-  // A log that cannot be written throws, which ends the program: the table would be ahead of it.
+  // An append that fails at commit throws late_error, which ends the program: the table and that
+  // one reply are ahead of the log.
   void serve(int client) {
     std::error_code unsent;
     for (bool more = true; more && !unsent;) {
