@@ -298,7 +298,7 @@ TEST_CASE("a mutex that the thread holds already gives EDEADLK, or one more leve
   FOR_EACH_BACKEND;
   const bool recursive = GENERATE(true, false);
   posix_mutex mutex(recursive ? PTHREAD_MUTEX_RECURSIVE : PTHREAD_MUTEX_ERRORCHECK,
-                    GENERATE(PTHREAD_MUTEX_STALLED, PTHREAD_MUTEX_ROBUST));
+                    GENERATE(int{PTHREAD_MUTEX_STALLED}, int{PTHREAD_MUTEX_ROBUST}));
   REQUIRE(::pthread_mutex_lock(&mutex.native) == 0);
   std::vector<int> results;
   lock.atomically([&](handle& tx) {
