@@ -24,6 +24,10 @@ struct input_piece {
   int error = 0;
   socklen_t sender_size = 0;
   void* sender = nullptr;
+  std::size_t lost = 0;    // bytes of a datagram that did not fit
+  int flags = 0;           // recvmsg's msg_flags
+  bool is_record = false;  // a datagram or a packet, which one read takes whole or cuts
+  bool ends_read = false;  // no read goes on past its last byte, as at the end of a line
 };
 
 class TXSYNC_DETAIL_VISIBLE backlog_table {
@@ -32,8 +36,8 @@ class TXSYNC_DETAIL_VISIBLE backlog_table {
   /// Exact for a stream whose sentinel the caller holds, since that orders the stream's changes.
   [[nodiscard]] bool any() const noexcept { return count_.load(relaxed) != 0; }
 
-  /// Puts a copy of `piece` in front of the stream's backlog. False if memory runs out.
-  bool put_back(const sentinel_key& key, int fd, input_piece piece) noexcept {
+  /// Puts a copy of `piece` in front of the stream's backlog, or last. False if memory runs out.
+  bool put_back(const sentinel_key& key, int fd, input_piece piece, bool last = false) noexcept {
     const library_call scope;
     void* memory = ::operator new(sizeof(kept) + piece.size + piece.sender_size, std::nothrow);
     if (!memory) return false;
@@ -50,7 +54,9 @@ class TXSYNC_DETAIL_VISIBLE backlog_table {
       ::operator delete(memory);
       return false;
     }
-    copy->next = std::exchange(stream->first, copy);
+    kept** link = &stream->first;
+    while (last && *link) link = &(*link)->next;
+    copy->next = std::exchange(*link, copy);
     return true;
   }
 

@@ -9,6 +9,9 @@
 
 #include <sys/sysmacros.h>
 
+#include <optional>
+#include <span>
+
 #include <txsync/transaction.hpp>
 #include <txsync/xcall/backlog.hpp>
 #include <txsync/xcall/file_notes.hpp>
@@ -27,6 +30,15 @@ enum class descriptor_kind : unsigned char {
   other,     // a block device, or an object without an inode of its own, such as an eventfd
 };
 
+/// What an attempt has learnt about a pipe, a socket or a device. Each is found when first needed.
+struct stream_notes {
+  std::optional<bool> is_listed;  // whether strategy.hpp knows this protocol or terminal
+  int domain = AF_UNSPEC;         // of a socket, once `is_listed` is set
+  bool refuses_nowait = false;    // a pipe that RWF_NOWAIT does not work on
+  bool may_hold_packets = false;  // a pipe whose last read was short, or replayed
+  bool timed_out = false;         // the flush has left a write unfinished, so no other may follow
+};
+
 struct descriptor {
   int fd = -1;
   std::uint64_t device = 0;
@@ -41,6 +53,8 @@ struct descriptor {
   int known_flags = -1;
   struct stat first_status {};  // when the attempt first used it
   file_notes notes;
+  stream_notes stream;
+  std::span<char> staging;  // where the parts of a vector lie side by side, during one call
   descriptor* next = nullptr;
 
   /// The key of a stream's sentinel for one direction.

@@ -5,8 +5,6 @@
 // holder of that sentinel, who finds the wait listed and wakes it.
 #pragma once
 
-#include <termios.h>
-
 #include <algorithm>
 #include <climits>
 
@@ -26,27 +24,54 @@ struct TXSYNC_DETAIL_VISIBLE input_waits {
   void after_fork() noexcept { start_afresh(*this); }
 };
 
-/// How long a blocking read waits before it gives up.
+/// SO_RCVTIMEO or SO_SNDTIMEO.
+inline nanos socket_time_limit(int fd, int option) noexcept {
+  timeval limit{};
+  if (sys::socket_option(fd, option, limit) != 0) return eternity;
+  constexpr nanos second = 1'000'000'000;
+  if (nanos{limit.tv_sec} >= eternity / second) return eternity;
+  const nanos span = nanos{limit.tv_sec} * second + nanos{limit.tv_usec} * 1000;
+  return span == 0 ? eternity : span;
+}
+
+/// How long a blocking call on anything but a terminal waits for input.
 inline nanos read_time_limit(int fd, mode_t type) noexcept {
-  if (timeval limit{}; type == S_IFSOCK && sys::socket_option(fd, SO_RCVTIMEO, limit) == 0) {
-    const nanos span = nanos{limit.tv_sec} * 1'000'000'000 + nanos{limit.tv_usec} * 1000;
-    return span == 0 ? eternity : span;
-  }
-  termios modes{};
-  const bool timed = type == S_IFCHR && sys::call([&] { return ::tcgetattr(fd, &modes); }) == 0 &&
-                     (modes.c_lflag & ICANON) == 0 && modes.c_cc[VMIN] == 0;
-  return timed ? nanos{modes.c_cc[VTIME]} * 100'000'000 : eternity;
+  return type == S_IFSOCK ? socket_time_limit(fd, SO_RCVTIMEO) : eternity;
+}
+
+/// poll's time-out for a deadline, rounded up.
+inline int milliseconds_until(nanos deadline) noexcept {
+  constexpr nanos millisecond = 1'000'000;
+  if (deadline == eternity) return -1;
+  return static_cast<int>(
+      std::clamp<nanos>((deadline - platform::now()) / millisecond + 1, 0, INT_MAX));
 }
 
 /// Sleeps until one of two descriptors is readable, or the deadline; -1 stands for none. It may
 /// return early, and is a cancellation point, as the read that it stands for is.
 inline void sleep_until_readable(int first, int second, nanos deadline) {
-  constexpr nanos millisecond = 1'000'000;
   const kept_errno kept;
   const untrapped_io own;
-  const nanos left = std::clamp<nanos>((deadline - platform::now()) / millisecond + 1, 0, INT_MAX);
   pollfd watched[] = {{first, POLLIN, 0}, {second, POLLIN, 0}};
-  ::poll(watched, 2, deadline == eternity ? -1 : static_cast<int>(left));
+  ::poll(watched, 2, milliseconds_until(deadline));
+}
+
+/// The same, if `first` may have `stale` events: ones that poll reports though the read must wait,
+/// such as an error queue's. Then it sleeps until something new happens to `first`. It misses an
+/// event that came earlier and looks like a stale one, so the deadline must be near.
+inline void sleep_until_news(int first, int stale, int second, nanos deadline) {
+  if (stale == 0 || first < 0) return sleep_until_readable(first, second, deadline);
+  const kept_errno kept;
+  const sys::scoped_fd edges(sys::epoll_create());
+  epoll_event event{EPOLLIN | EPOLLRDHUP | EPOLLET, {}};
+  const bool watches =
+      edges.fd >= 0 &&
+      sys::call([&] { return ::epoll_ctl(edges.fd, EPOLL_CTL_ADD, first, &event); }) == 0;
+  if (watches && sys::call([&] { return ::epoll_wait(edges.fd, &event, 1, 0); }) == 1 &&
+      (event.events & ~static_cast<std::uint32_t>(stale)) != 0) {
+    return;
+  }
+  sleep_until_readable(watches ? edges.fd : -1, second, deadline);
 }
 
 class input_wait final : public rerun_wait {
@@ -54,8 +79,8 @@ class input_wait final : public rerun_wait {
   /// How often to look when there is nothing to be woken by.
   static constexpr nanos nap = 5'000'000;
 
-  input_wait(const sentinel_key& key, int fd, nanos deadline) noexcept
-      : key_(key), fd_(fd), deadline_(deadline) {
+  input_wait(const sentinel_key& key, int fd, nanos deadline, int stale = 0) noexcept
+      : key_(key), fd_(fd), stale_(stale), deadline_(deadline) {
     const list_guard guard(waits().mutex);
     waits().all.push_back(*this);
     waits().count.store(waits().count.load(relaxed) + 1, relaxed);
@@ -82,8 +107,8 @@ class input_wait final : public rerun_wait {
       if (woken_ || !is_listed()) return;
     }
     const bool blind = wake_fd < 0 || watched < 0;
-    sleep_until_readable(watched, wake_fd,
-                         blind ? (std::min)(deadline_, platform::now() + nap) : deadline_);
+    sleep_until_news(watched, stale_, wake_fd,
+                     blind ? (std::min)(deadline_, platform::now() + nap) : deadline_);
   }
 
   /// Wakes those who wait for the stream. The caller holds its sentinel, or closes it.
@@ -109,6 +134,7 @@ class input_wait final : public rerun_wait {
   std::uint32_t generation_ = native::fork_generation();
   sentinel_key key_;
   int fd_;
+  int stale_;
   nanos deadline_;
   int wake_fd_ = -1;  // these two change under the list's mutex
   bool woken_ = false;

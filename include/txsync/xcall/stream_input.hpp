@@ -1,16 +1,17 @@
-// Reading from pipes, sockets and devices: at once, with the input kept for a rollback.
+// Reading from pipes, sockets and terminals: at once, with the input kept for a rollback.
 //
 // Invariants:
 // - Whatever leaves the kernel or the backlog is owned by an action before anything can throw.
 //   Rollback puts the pieces back newest first, which restores their order.
-// - An attempt that can restart never sleeps in the kernel.
+// - An attempt that can restart never sleeps in the kernel, unless another process takes a
+//   terminal's input between poll and read: only O_NONBLOCK, which is shared, would prevent that.
 #pragma once
 
 #include <algorithm>
 
 #include <txsync/xcall/backlog.hpp>
-#include <txsync/xcall/descriptor.hpp>
-#include <txsync/xcall/input_wait.hpp>
+#include <txsync/xcall/blocked_read.hpp>
+#include <txsync/xcall/pipe_input.hpp>
 
 namespace txsync::detail {
 
@@ -37,36 +38,32 @@ class taken_input final : public action {
   std::error_code* late_;
 };
 
-struct input_request {
-  char* buffer;
-  std::size_t size;
-  int flags = 0;
-  sockaddr* sender = nullptr;
-  socklen_t* sender_size = nullptr;
-  std::error_code* late = nullptr;
-};
-
-/// One call of read, recv or recvfrom.
+/// One call that reads into `buffer`. Of `message` it uses all but the vector.
 class stream_reader {
  public:
-  stream_reader(context& self, descriptor& source, const input_request& request)
+  stream_reader(context& self, descriptor& source, std::span<char> buffer, msghdr& message,
+                int flags, std::error_code* late)
       : self_(self),
         attempt_(xcalls_of(self)),
         source_(source),
-        request_(request),
-        key_(source.key(sentinel_kind::input)) {}
+        buffer_(buffer),
+        message_(message),
+        flags_(flags),
+        late_(late),
+        key_(source.key(sentinel_kind::input)),
+        blocked_(self, source, buffer.size(), flags) {}
 
   ssize_t run() {
     claim_sentinel(self_, key_, true);
     // A rollback would close the open file, and its backlog would go with it.
-    if (lasting_number() < 0) become_exclusive(self_, {});
+    if (revocable_use::lasting_number(attempt_, source_.fd) < 0) become_exclusive(self_, {});
     has_backlog_ = backlogs().has(key_);
-    const ssize_t result = gather();
-    if (result >= 0 && request_.sender && request_.sender_size) {
-      const socklen_t fits = (std::min)(*request_.sender_size, piece_.sender_size);
-      if (fits != 0) std::memcpy(request_.sender, piece_.sender, fits);
-      *request_.sender_size = piece_.sender_size;
+    // The kernel is not asked while there is a backlog, which both ends of a pipe lead to.
+    if ((has_backlog_ || source_.type == S_IFCHR) && !is_socket() && !is_open_to_read(source_)) {
+      return -1;
     }
+    const ssize_t result = gather();
+    if (result >= 0) describe_message();
     flush_if_irrevocable(self_);
     return result;
   }
@@ -74,81 +71,104 @@ class stream_reader {
  private:
   static constexpr std::size_t largest_piece = std::size_t{1} << 20;
 
-  [[nodiscard]] bool asks(int flag) const noexcept { return (request_.flags & flag) != 0; }
-  [[nodiscard]] int lasting_number() const noexcept {
-    return revocable_use::lasting_number(attempt_, source_.fd);
-  }
+  [[nodiscard]] bool asks(int flag) const noexcept { return (flags_ & flag) != 0; }
   [[nodiscard]] bool is_socket() const noexcept { return source_.type == S_IFSOCK; }
   [[nodiscard]] bool is_datagram() const noexcept {
     return source_.kind == descriptor_kind::datagram;
   }
 
   ssize_t gather() {
-    // A terminal's lines and a device's records stay apart.
-    const bool joins_pieces = source_.type == S_IFIFO || is_socket();
     for (;;) {
-      const int failure = fetch();
-      if (failure == EAGAIN) {
-        if ((got_ == 0 || asks(MSG_WAITALL)) && wait()) continue;
-        if (timed_out_ && !is_socket()) return 0;  // as a terminal's VTIME has it
+      int error = fetch();
+      if (error == 0) error = piece_.error;
+      if (error == 0) {
+        const std::size_t fits = (std::min)(piece_.size, buffer_.size() - got_);
+        if (buffer_.data()) std::copy_n(piece_.data, fits, buffer_.data() + got_);
+        got_ += fits;
+        if (fits != 0 || got_ == 0) sender_size_ = piece_.sender_size;
+        result_flags_ |= piece_.flags;
+        if (const std::size_t whole = piece_.size + piece_.lost; is_datagram()) {
+          if (fits < whole) result_flags_ |= MSG_TRUNC;
+          return static_cast<ssize_t>(asks(MSG_TRUNC) ? whole : fits);
+        }
+        if (got_ == buffer_.size() || fits == 0 || piece_.ends_read) break;
+        if (from_backlog_) continue;
+        if (blocked_.has_enough(got_)) break;
+        if (!asks(MSG_PEEK)) continue;
+      } else if (error != EAGAIN || (got_ != 0 && blocked_.has_enough(got_))) {
+        if (got_ == 0) return fail_with(error);
         break;
       }
-      if (const int error = failure != 0 ? failure : piece_.error; error != 0) {
-        errno = error;
-        break;
-      }
-      const std::size_t fits = (std::min)(piece_.size, request_.size - got_);
-      std::copy_n(piece_.data, fits, request_.buffer + got_);
-      got_ += fits;
-      if (is_datagram()) return static_cast<ssize_t>(asks(MSG_TRUNC) ? piece_.size : fits);
-      const bool done = got_ == request_.size || fits == 0 || !joins_pieces;
-      if (done || (!from_backlog_ && !asks(MSG_WAITALL))) return static_cast<ssize_t>(got_);
-      if (!from_backlog_ && asks(MSG_PEEK) && !wait_to_peek_again()) break;
+      const after_wait next = blocked_.wait(got_);
+      if (next == after_wait::fail && got_ == 0) return -1;
+      if (next != after_wait::read_again) break;
+      // The kernel shows a peek the same bytes again.
+      if (asks(MSG_PEEK)) got_ = peeked_bytes_;
     }
-    return got_ != 0 ? static_cast<ssize_t>(got_) : -1;
+    return static_cast<ssize_t>(got_);
+  }
+
+  void describe_message() noexcept {
+    if (message_.msg_name) {
+      const socklen_t fits = (std::min)(message_.msg_namelen, sender_size_);
+      if (fits != 0) std::memcpy(message_.msg_name, &sender_, fits);
+      message_.msg_namelen = sender_size_;
+    }
+    message_.msg_controllen = control_size_;
+    message_.msg_flags = result_flags_ | (flags_ & MSG_CMSG_CLOEXEC);
   }
 
   /// Gets the next piece into `piece_`. Returns 0, or an errno that has consumed nothing.
   int fetch() {
-    std::size_t room = (std::min)(request_.size - got_, largest_piece);
+    // A peek cannot go on where it left off, so it takes one piece from the kernel.
+    const std::size_t most = asks(MSG_PEEK) ? xcall::byte_limit : largest_piece;
+    std::size_t room = (std::min)(buffer_.size() - got_, most);
+    std::size_t needed = 0;  // a record is kept whole, for a next reader with a larger buffer
+    bool is_record = is_datagram();
     from_backlog_ = has_backlog_ && backlogs().visit(key_, peeked_, [&](const input_piece& front) {
-      if (is_datagram() || front.size < room) room = front.size;
+      is_record = front.is_record;
+      room = is_record ? needed = front.size : (std::min)(room, front.size);
       return backlog_table::nothing;
     });
+    const bool saves = !self_.top->irrevocable && !asks(MSG_PEEK);
     if (!from_backlog_ && is_datagram()) {
-      // All of it is kept, since the next reader may bring a larger buffer.
+      make_taken();  // the peek may take an error
       msghdr nothing{};
       const ssize_t size = sys::recvmsg(source_.fd, &nothing, MSG_PEEK | MSG_TRUNC | MSG_DONTWAIT);
       if (size < 0) return keep_error(errno);
-      room = static_cast<std::size_t>(size);
-    } else if (!from_backlog_ && !is_socket() && !is_readable()) {
-      return EAGAIN;
+      needed = static_cast<std::size_t>(size);
+    } else if (!from_backlog_ && source_.stream.may_hold_packets && (saves || got_ != 0)) {
+      is_record = next_is_packet(source_.fd);
+      if (is_record) needed = largest_packet();
     }
-    const bool saves = !self_.top->irrevocable && !asks(MSG_PEEK);
+    if (is_record && got_ != 0) return EAGAIN;
+    // No less than was asked for, since another process may take the record that was measured.
+    room = (std::max)(room, needed);
     if (const std::size_t left = xcall::byte_limit - attempt_.bytes; saves && room > left) {
-      if (left == 0 || is_datagram()) return ENOBUFS;
+      if (left == 0 || needed > left) return ENOBUFS;
       room = left;
     }
 
-    const std::size_t sender_room = is_socket() ? sizeof(sockaddr_storage) : 0;
+    const std::size_t sender_room = is_socket() ? sizeof sender_ : 0;
     piece_ = {.data = attempt_.spare_room(room + sender_room), .size = room};
-    taken_input* taken = asks(MSG_PEEK) ? nullptr : &make_taken();
+    piece_.is_record = piece_.ends_read = is_record;
+    taken_input& taken = make_taken();
     if (const int error = from_backlog_ ? copy_from_backlog() : read_from_kernel()) return error;
-    if (!taken) return 0;
+    source_.stream.may_hold_packets =
+        source_.type == S_IFIFO && (from_backlog_ || piece_.size < room);
+    // As in the kernel, even a peek takes an error.
+    if (asks(MSG_PEEK) && piece_.error == 0) return 0;
     if (saves) {
       attempt_.bytes += piece_.size;
       attempt_.keep_room(piece_.size + piece_.sender_size);
     }
-    // Only a terminal's end of file and an empty datagram are not reported again by the kernel.
-    const bool repeats = piece_.size == 0 && piece_.error == 0 && !from_backlog_ &&
-                         !is_datagram() && source_.type != S_IFCHR;
-    if (!repeats) add(*taken);
+    // The kernel reports every end of file again, but for one that was typed.
+    if (piece_.size != 0 || piece_.ends_read || from_backlog_) add(taken);
     return 0;
   }
 
   int copy_from_backlog() {
     int error = EAGAIN;
-    taken_input& taken = make_taken();
     backlogs().visit(key_, peeked_, [&](const input_piece& front) {
       // An error waits for the next call if this one has bytes to return.
       if (front.error != 0 && got_ != 0) {
@@ -157,13 +177,15 @@ class stream_reader {
       }
       error = 0;
       std::copy_n(front.data, piece_.size, piece_.data);
-      note_sender(front.sender, front.sender_size);
+      if (front.sender_size != 0) std::memcpy(&sender_, front.sender, front.sender_size);
+      note_sender(front.sender_size);
       piece_.error = front.error;
-      // As in the kernel, even a peek takes an error.
+      piece_.lost = front.lost;
+      piece_.flags = front.flags;
+      piece_.ends_read = front.ends_read && piece_.size == front.size;
       return asks(MSG_PEEK) && front.error == 0 ? backlog_table::nothing : piece_.size;
     });
-    if (asks(MSG_PEEK)) {
-      if (piece_.error != 0) add(taken);
+    if (asks(MSG_PEEK) && error == 0) {
       ++peeked_;
       peeked_bytes_ += piece_.size;
     }
@@ -171,49 +193,72 @@ class stream_reader {
   }
 
   int read_from_kernel() {
-    sockaddr_storage sender;
-    iovec room{piece_.data, piece_.size};
-    msghdr message{};
-    message.msg_name = &sender;
-    message.msg_namelen = sizeof sender;
-    message.msg_iov = &room;
-    message.msg_iovlen = 1;
-    const ssize_t size =
-        is_socket() ? sys::recvmsg(source_.fd, &message, (request_.flags & MSG_PEEK) | MSG_DONTWAIT)
-                    : sys::read(source_.fd, piece_.data, piece_.size);
-    if (size < 0) return keep_error(errno);
-    piece_.size = static_cast<std::size_t>(size);
-    if (is_socket()) note_sender(&sender, message.msg_namelen);
-    if (size > 0 || is_datagram() || source_.type == S_IFCHR) {
-      if (!asks(MSG_PEEK)) input_wait::wake(key_);
+    const std::size_t room = piece_.size;
+    const ssize_t size = is_socket()               ? receive()
+                         : source_.type == S_IFIFO ? read_pipe_now(source_, piece_.data, room)
+                                                   : blocked_.read_terminal_now(piece_.data, room);
+    if (size < 0) return is_socket() ? keep_error(errno) : errno;
+    if (!is_socket()) piece_.size = static_cast<std::size_t>(size);
+    if (blocked_.reads_lines()) {
+      piece_.ends_read = piece_.size < room || piece_.data[room - 1] == '\n';
     }
+    if ((size > 0 || piece_.ends_read) && !asks(MSG_PEEK)) input_wait::wake(key_);
     return 0;
   }
 
-  void note_sender(const void* sender, socklen_t size) noexcept {
+  ssize_t receive() noexcept {
+    iovec room{piece_.data, piece_.size};
+    msghdr own = message_;
+    own.msg_name = &sender_;
+    own.msg_namelen = sizeof sender_;
+    own.msg_iov = &room;
+    own.msg_iovlen = 1;
+    const int flags = (flags_ & (MSG_PEEK | MSG_CMSG_CLOEXEC)) | (is_datagram() ? MSG_TRUNC : 0);
+    const ssize_t size = sys::recvmsg(source_.fd, &own, flags | MSG_DONTWAIT);
+    if (size < 0) return -1;
+    piece_.size = (std::min)(piece_.size, static_cast<std::size_t>(size));
+    piece_.lost = static_cast<std::size_t>(size) - piece_.size;
+    piece_.flags = own.msg_flags & ~(MSG_TRUNC | MSG_CMSG_CLOEXEC);
+    control_size_ = own.msg_controllen;
+    // The kernel ends a read at descriptors that were sent, but not at a sender's credentials.
+    if (control_size_ != 0 || (size > 0 && (own.msg_flags & MSG_CTRUNC) != 0 && !labels_all())) {
+      piece_.ends_read = true;
+    }
+    if (size > 0 || got_ == 0) note_sender(own.msg_namelen);
+    return size;
+  }
+
+  /// Whether all input comes with control data.
+  [[nodiscard]] bool labels_all() const noexcept {
+    int credentials = 0;
+    return source_.stream.domain != AF_UNIX ||
+           (sys::socket_option(source_.fd, SO_PASSCRED, credentials) == 0 && credentials != 0);
+  }
+
+  void note_sender(socklen_t size) noexcept {
     piece_.sender = piece_.data + piece_.size;
     piece_.sender_size = size;
-    if (size != 0) std::memcpy(piece_.sender, sender, size);
+    if (size != 0) std::memcpy(piece_.sender, &sender_, size);
   }
 
   /// A socket reports a pending error only once, so that is input too.
   int keep_error(int error) {
-    if (error != ECONNRESET && error != ECONNREFUSED && error != ECONNABORTED &&
-        error != ETIMEDOUT && error != EHOSTUNREACH && error != ENETUNREACH && error != EPIPE) {
-      return error;
-    }
+    constexpr int pending[] = {ECONNRESET,  ECONNREFUSED, ECONNABORTED, ETIMEDOUT, EHOSTUNREACH,
+                               ENETUNREACH, EHOSTDOWN,    ENETDOWN,     ENONET,    ENOPROTOOPT,
+                               EPROTO,      EMSGSIZE,     EACCES,       ENOBUFS,   EPIPE};
+    if (std::ranges::count(pending, error) == 0) return error;
     input_wait::wake(key_);
     piece_ = {.error = error};
     if (got_ == 0) {
       add(make_taken());
-    } else if (!backlogs().put_back(key_, source_.fd, piece_)) {
-      report_late(self_, error, request_.late, false);
+    } else if (!backlogs().put_back(key_, source_.fd, piece_, true)) {
+      report_late(self_, error, late_, false);
     }
     return error;
   }
 
   taken_input& make_taken() {
-    if (!unused_) unused_ = &make_action<taken_input>(self_, self_, source_, request_.late);
+    if (!unused_) unused_ = &make_action<taken_input>(self_, self_, source_, late_);
     return *unused_;
   }
 
@@ -223,75 +268,26 @@ class stream_reader {
     unused_ = nullptr;
   }
 
-  /// Whether read would return at once, with an error or otherwise.
-  bool is_readable() noexcept {
-    pollfd watched{source_.fd, POLLIN, 0};
-    if (sys::poll(&watched, 1, 0) > 0) return true;
-    const int flags = source_.status_flags();
-    return flags < 0 || (flags & O_NONBLOCK) != 0;
-  }
-
-  /// The kernel has some of what a peek waits for, so poll would not sleep.
-  bool wait_to_peek_again() {
-    if (!wait(false)) return false;
-    got_ = peeked_bytes_;
-    return true;
-  }
-
-  /// Waits for more input, by a restart if it can. False, with errno set, if the call is to end.
-  bool wait(bool by_poll = true) {
-    const int flags = source_.status_flags();
-    if (flags < 0) return false;
-    const bool blocks = (flags & O_NONBLOCK) == 0 && !asks(MSG_DONTWAIT);
-    if (awaits_own_output() && (blocks || source_.type == S_IFIFO)) {
-      become_exclusive(self_, {});
-      return true;
-    }
-    const nanos limit = blocks ? read_time_limit(source_.fd, source_.type) : 0;
-    if (deadline_ == eternity && limit != eternity && blocks) {
-      const bool in_place = self_.outermost->pinned;
-      deadline_ = after(in_place ? platform::now() : first_timed_retry(self_), limit);
-    }
-    if (!blocks || platform::now() >= deadline_) {
-      timed_out_ = blocks;
-      errno = EAGAIN;
-      return false;
-    }
-    const int watched = by_poll ? lasting_number() : -1;
-    const nanos until = by_poll ? deadline_ : platform::now() + input_wait::nap;
-    if (self_.outermost->pinned) {
-      sleep_until_readable(watched, -1, until);
-      return true;
-    }
-    wait_before_rerun<input_wait>(self_, key_, watched, until);
-    restart(self_, {.target = self_.outermost, .reason = restart_reason::retry, .where = {}});
-  }
-
-  /// Whether the input may be the answer to output or a close that the attempt is holding back.
-  [[nodiscard]] bool awaits_own_output() const noexcept {
-    for (const descriptor* each = attempt_.descriptors; each; each = each->next) {
-      const bool same = each->key(sentinel_kind::input) == key_;
-      if (same && (each->deferred_writes != 0 || each->closed)) return true;
-      // A socket's peer has an inode of its own, so any socket may be it.
-      if (each->closed && each->type == S_IFSOCK && is_socket()) return true;
-    }
-    return false;
-  }
-
   context& self_;
   xcall_attempt& attempt_;
   descriptor& source_;
-  const input_request& request_;
+  std::span<char> buffer_;  // without an address under MSG_TRUNC, if the bytes are to be dropped
+  msghdr& message_;
+  int flags_;
+  std::error_code* late_;
   sentinel_key key_;
+  blocked_read blocked_;
   input_piece piece_;
+  sockaddr_storage sender_{};
+  socklen_t sender_size_ = 0;
+  decltype(msghdr::msg_controllen) control_size_ = 0;
+  int result_flags_ = 0;
   taken_input* unused_ = nullptr;
   std::size_t got_ = 0;
   std::size_t peeked_ = 0;  // pieces of the backlog
   std::size_t peeked_bytes_ = 0;
-  nanos deadline_ = eternity;
   bool has_backlog_ = false;
   bool from_backlog_ = false;
-  bool timed_out_ = false;
 };
 
 }  // namespace txsync::detail

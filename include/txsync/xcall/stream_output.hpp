@@ -3,6 +3,7 @@
 // Invariants:
 // - The stream's output sentinel is held from the call until after the flush, so the output of two
 //   sections is never mixed, and comes in the order of their commits.
+// - Once a write to a byte stream has timed out, those deferred behind it fail too: no gap is left.
 // - A flush sends every byte once or reports why not. It raises no SIGPIPE, and leaves the signal
 //   mask, the dispositions and the pending signals as they were.
 #pragma once
@@ -58,18 +59,43 @@ struct output_request {
   std::error_code* late = nullptr;
 };
 
-/// Sends all of it, waiting for room whether or not the descriptor blocks. Returns 0 or an errno.
-inline int send_all(const descriptor& target, output_request rest) noexcept {
-  for (;;) {
+/// After EAGAIN, waits until the write is worth trying again. False, with errno set, if it is not.
+/// `deadline` is 0 until the first wait since bytes were last sent.
+inline bool wait_for_room(descriptor& target, int flags, nanos& deadline) noexcept {
+  const bool is_first = deadline == 0;
+  if (is_first) {
+    const nanos limit =
+        target.type == S_IFSOCK ? socket_time_limit(target.fd, SO_SNDTIMEO) : eternity;
+    deadline = limit == eternity ? eternity : after(platform::now(), limit);
+    // A call that blocks has waited for that long already.
+    if (limit != eternity && (flags & MSG_DONTWAIT) == 0 &&
+        (target.status_flags() & O_NONBLOCK) == 0) {
+      deadline = platform::now();
+    }
+  }
+  if (platform::now() >= deadline) {
+    errno = EAGAIN;
+    return false;
+  }
+  // An error queue, or an unconnected socket's full peer, makes poll return at once.
+  if (!is_first) sys::poll(nullptr, 0, 1);
+  pollfd room{target.fd, POLLOUT, 0};
+  return sys::poll(&room, 1, milliseconds_until(deadline)) >= 0;
+}
+
+/// Sends all of it, waiting for room whether or not the descriptor blocks, though for no longer
+/// than SO_SNDTIMEO at a time. Returns 0 or an errno.
+inline int send_all(descriptor& target, output_request rest) noexcept {
+  for (nanos deadline = 0;;) {
     const ssize_t sent = target.type == S_IFSOCK
                              ? sys::sendto(target.fd, rest.data, rest.size,
                                            rest.flags | MSG_NOSIGNAL, rest.to, rest.to_size)
                              : sys::write(target.fd, rest.data, rest.size);
     if (sent < 0) {
-      pollfd room{target.fd, POLLOUT, 0};
-      if (errno != EAGAIN || sys::poll(&room, 1, -1) < 0) return errno;
+      if (errno != EAGAIN || !wait_for_room(target, rest.flags, deadline)) return errno;
       continue;
     }
+    deadline = 0;
     const auto count = static_cast<std::size_t>(sent);
     if (count == rest.size) return 0;
     if (target.kind == descriptor_kind::datagram) return EMSGSIZE;
@@ -105,6 +131,7 @@ class deferred_output final : public action {
   void roll_back(const status& /*why*/) noexcept override {
     if (previous_) previous_->next_ = nullptr;
     settle();
+    if (target_.deferred_writes == 0) target_.stream.timed_out = false;
   }
 
  private:
@@ -116,7 +143,9 @@ class deferred_output final : public action {
   void send(sigpipe_block* blocked) noexcept {
     sent_ = true;
     settle();
-    const int error = send_all(target_, request_);
+    const int error = target_.stream.timed_out ? EAGAIN : send_all(target_, request_);
+    target_.stream.timed_out =
+        error == EAGAIN && target_.kind == descriptor_kind::stream && target_.deferred_writes != 0;
     if (error == EPIPE && blocked) blocked->take_back();
     if (error != 0) report_late(self_, error, request_.late, false);
   }
@@ -142,8 +171,6 @@ inline ssize_t stream_write(context& self, descriptor& target, output_request re
   }
   if (request.size == 0 && target.kind != descriptor_kind::datagram) return 0;
   if (!request.data && request.size != 0) return fail_with(EFAULT);
-  if (!request.to) request.to_size = 0;
-  if (request.to_size > sizeof(sockaddr_storage)) return fail_with(EINVAL);
 
   claim_sentinel(self, target.key(sentinel_kind::output), true);
   if (!self.top->irrevocable) {

@@ -13,6 +13,7 @@
 #include <sys/ioctl.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
 #include <cerrno>
@@ -77,6 +78,20 @@ inline int close(int fd) noexcept {
   return ::close(fd) == 0 || errno == EINTR ? 0 : -1;
 }
 
+/// Closes a descriptor of the library's own, if there is one. Nothing may restart while it lives.
+class scoped_fd {
+ public:
+  explicit scoped_fd(int opened) noexcept : fd(opened) {}
+  scoped_fd(const scoped_fd&) = delete;
+  scoped_fd& operator=(const scoped_fd&) = delete;
+  ~scoped_fd() {
+    const kept_errno kept;
+    if (fd >= 0) sys::close(fd);
+  }
+
+  const int fd;
+};
+
 inline int dup(int fd) noexcept {
   return call([&] { return ::dup(fd); });
 }
@@ -104,6 +119,16 @@ inline ssize_t sendto(int fd, const void* data, std::size_t size, int flags, con
 }
 inline int poll(pollfd* watched, nfds_t count, int milliseconds) noexcept {
   return call([&] { return ::poll(watched, count, milliseconds); });
+}
+/// Which of `events`, and of those that are always reported, hold now.
+inline int events_of(int fd, short events) noexcept {
+  pollfd watched{fd, events, 0};
+  return sys::poll(&watched, 1, 0) > 0 ? watched.revents : 0;
+}
+/// How many bytes wait to be read; 0 if the kernel does not say.
+inline std::size_t unread_bytes(int fd) noexcept {
+  int count = 0;
+  return sys::ioctl(fd, FIONREAD, &count) == 0 ? static_cast<std::size_t>(count) : 0;
 }
 inline int eventfd() noexcept {
   return call([] { return ::eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK); });
