@@ -22,32 +22,48 @@ bool strikes(std::size_t* size = nullptr) {
 
 TEST_CASE("with a fault at any system call, a relay is whole or the failure is reported") {
   FOR_EACH_BACKEND;
-  const std::string kind = GENERATE("pipe", "socket", "datagram");
+  const std::string kind = GENERATE("pipe", "fifo", "socket", "datagram");
+  const bool by_vector = GENERATE(false, true);
   const int error = GENERATE(0, EINTR, EIO, ENOSPC, EMFILE);
   if (kind == "datagram" && error == 0) return;  // the kernel never sends part of one
   const std::string text = "12345678";
+  const bool is_socket = kind == "socket" || kind == "datagram";
+  const auto take = [&](handle& tx, int fd, char* buffer) {
+    if (!by_vector) return xcall::read(tx, fd, buffer, 8);
+    iovec parts[] = {{buffer, 3}, {buffer + 3, 5}};
+    msghdr message = message_with(parts);
+    return is_socket ? xcall::recvmsg(tx, fd, &message, 0) : xcall::readv(tx, fd, parts, 2);
+  };
+  const auto give = [&](handle& tx, int fd, std::string& bytes) {
+    if (!by_vector) return write_text(tx, fd, bytes);
+    iovec parts[] = {{bytes.data(), 3}, {bytes.data() + 3, 5}};
+    const msghdr message = message_with(parts);
+    return is_socket ? xcall::sendmsg(tx, fd, &message, 0) : xcall::writev(tx, fd, parts, 2);
+  };
   int position = 1;
   for (bool struck = true; struck; ++position) {
-    CAPTURE(kind, error, position);
+    CAPTURE(kind, by_vector, error, position);
     const channel source(kind);
     const channel sink(kind);
     source.put(text);
     int early = 0;
     std::string got;
+    bool is_final = false;  // a socket that cannot be examined makes the section exclusive
     planned_fault() = {position, error};
     const int late = late_error_of([&] {
       lock.atomically([&](handle& tx) {
         got.clear();
+        xcall::defer(tx, [&] { is_final = true; });
         const int copy = xcall::dup(tx, sink.out);
         for (early = copy < 0 ? errno : 0; early == 0 && got.size() < text.size();) {
           char buffer[8];
-          const ssize_t size = xcall::read(tx, source.in, buffer, sizeof buffer);
+          const ssize_t size = take(tx, source.in, buffer);
           if (size < 0) early = errno;
           if (size > 0) got.append(buffer, static_cast<std::size_t>(size));
         }
-        if (early == 0 && write_text(tx, copy, got) < 0) early = errno;
+        if (early == 0 && give(tx, copy, got) < 0) early = errno;
         if (copy >= 0 && xcall::close(tx, copy) < 0) early = errno;
-        if (early == 0 && tx.status().attempt == 1) tx.restart();
+        if (early == 0 && !is_final && tx.status().attempt == 1) tx.restart();
       });
     });
     struck = std::exchange(planned_fault(), {}).struck;
@@ -80,6 +96,31 @@ TEST_CASE("with a fault at any system call, a blocked read still wakes or fails"
   }
 }
 
+TEST_CASE("four reads of a pipe take five system calls") {
+  FOR_EACH_BACKEND;
+  const channel line("pipe");
+  line.put("0abcd");
+  char letter = 0;
+  iovec room{&letter, 1};
+  if (::preadv2(line.in, &room, 1, -1, RWF_NOWAIT) != 1) {
+    WARN("skipped: this kernel's pipes refuse RWF_NOWAIT");
+    return;
+  }
+  constexpr int never = 1000;
+  std::string got;
+  planned_fault() = {never, EIO};
+  lock.atomically([&](handle& tx) {
+    for (int each = 0; each < 4; ++each) got += read_text(tx, line.in, 1);
+  });
+  const int calls = never - std::exchange(planned_fault(), {}).countdown;
+  CHECK(got == "abcd");
+#ifdef TXSYNC_DETAIL_TSAN
+  CHECK(calls == 9);  // an empty read after each tells the sanitizer of it
+#else
+  CHECK(calls == 5);
+#endif
+}
+
 TEST_CASE("a thread that cannot be started is reported") {
   FOR_EACH_BACKEND;
   pthread_t id{};
@@ -99,6 +140,20 @@ TEST_CASE("a thread that cannot be started is reported") {
     return strikes(size) ? -1 : __real_##name arguments; \
   }
 
+WRAP(int, accept4, (int fd, sockaddr* peer, socklen_t* size, int flags), (fd, peer, size, flags),
+     nullptr)
+WRAP(int, ioctl, (int fd, unsigned long request, void* argument), (fd, request, argument), nullptr)
+WRAP(int, open, (const char* path, int flags, mode_t mode), (path, flags, mode), nullptr)
+WRAP(int, pipe2, (int* ends, int flags), (ends, flags), nullptr)
+WRAP(ssize_t, preadv2, (int fd, iovec* parts, int count, off_t offset, int flags),
+     (fd, parts, count, offset, flags), &parts->iov_len)
+WRAP(ssize_t, readv, (int fd, const iovec* parts, int count), (fd, parts, count), nullptr)
+WRAP(ssize_t, sendmsg, (int fd, const msghdr* message, int flags), (fd, message, flags), nullptr)
+WRAP(int, shutdown, (int fd, int how), (fd, how), nullptr)
+WRAP(int, socket, (int domain, int type, int protocol), (domain, type, protocol), nullptr)
+WRAP(ssize_t, tee, (int from, int to, std::size_t size, unsigned flags), (from, to, size, flags),
+     nullptr)
+WRAP(ssize_t, writev, (int fd, const iovec* parts, int count), (fd, parts, count), nullptr)
 WRAP(int, dup, (int fd), (fd), nullptr)
 WRAP(int, epoll_create1, (int flags), (flags), nullptr)
 WRAP(int, epoll_ctl, (int set, int what, int fd, epoll_event* on), (set, what, fd, on), nullptr)

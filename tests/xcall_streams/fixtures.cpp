@@ -3,6 +3,7 @@
 #include <termios.h>
 
 #include <cstdlib>
+#include <random>
 
 namespace txsync_test::streams {
 namespace {
@@ -74,14 +75,26 @@ channel::channel(std::string_view kind) {
   int ends[2] = {-1, -1};
   if (kind == "pipe") {
     must(::pipe(ends));
-  } else if (kind == "terminal") {
+  } else if (kind == "packets") {
+    must(::pipe2(ends, O_DIRECT));
+  } else if (kind == "fifo") {
+    const std::string path = "/tmp/txsync-fifo-" + std::to_string(::getpid()) + "-" +
+                             std::to_string(std::random_device()());
+    must(::mkfifo(path.c_str(), 0600));
+    ends[0] = must(::open(path.c_str(), O_RDONLY | O_NONBLOCK));
+    ends[1] = must(::open(path.c_str(), O_WRONLY));
+    must(::fcntl(ends[0], F_SETFL, 0));
+    ::unlink(path.c_str());
+  } else if (kind == "terminal" || kind == "lines" || kind == "master") {
     ends[1] = must(::posix_openpt(O_RDWR | O_NOCTTY));
     must(::unlockpt(ends[1]));
     ends[0] = must(::open(::ptsname(ends[1]), O_RDWR | O_NOCTTY));
     termios modes{};
     must(::tcgetattr(ends[0], &modes));
     ::cfmakeraw(&modes);
+    if (kind == "lines") modes.c_lflag |= ICANON;
     must(::tcsetattr(ends[0], TCSANOW, &modes));
+    if (kind == "master") std::swap(ends[0], ends[1]);
   } else if (kind == "tcp" || kind == "udp") {
     const int type = kind == "tcp" ? SOCK_STREAM : SOCK_DGRAM;
     ends[0] = bound_to_loopback(type);
@@ -126,6 +139,30 @@ std::string channel::drain() const {
     text += letter;
   }
   return text;
+}
+
+msghdr message_with(std::span<iovec> parts) {
+  msghdr message{};
+  message.msg_iov = parts.data();
+  message.msg_iovlen = static_cast<decltype(message.msg_iovlen)>(parts.size());
+  return message;
+}
+
+void set_option(int fd, int name, int value) {
+  must(::setsockopt(fd, SOL_SOCKET, name, &value, sizeof value));
+}
+
+void set_time_limit(int fd, int name, int milliseconds) {
+  const timeval limit{0, milliseconds * 1000};
+  must(::setsockopt(fd, SOL_SOCKET, name, &limit, sizeof limit));
+}
+
+void set_minimum(int terminal, int bytes, int tenths) {
+  termios modes{};
+  must(::tcgetattr(terminal, &modes));
+  modes.c_cc[VMIN] = static_cast<cc_t>(bytes);
+  modes.c_cc[VTIME] = static_cast<cc_t>(tenths);
+  must(::tcsetattr(terminal, TCSANOW, &modes));
 }
 
 void close_plainly(int& fd) {

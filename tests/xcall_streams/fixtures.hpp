@@ -7,6 +7,7 @@
 
 #include <functional>
 #include <memory>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -42,7 +43,8 @@ int late_error_of(const std::function<void()>& work);
 
 // Two descriptors: what is written to `out` is read from `in`.
 struct channel {
-  // "pipe", "socket", "tcp", "terminal"; or, with boundaries, "datagram", "seqpacket", "udp".
+  // "pipe", "fifo", "socket", "tcp", "terminal", "master"; or, with boundaries, "packets", "lines",
+  // "datagram", "seqpacket", "udp".
   explicit channel(std::string_view kind);
   channel(const channel&) = delete;
   channel& operator=(const channel&) = delete;
@@ -58,6 +60,10 @@ struct channel {
   int out = -1;
 };
 
+msghdr message_with(std::span<iovec> parts);
+void set_option(int fd, int name, int value);
+void set_time_limit(int fd, int name, int milliseconds);
+void set_minimum(int terminal, int bytes, int tenths);
 void close_plainly(int& fd);
 sockaddr_in local_address(int fd);
 std::size_t open_descriptors();

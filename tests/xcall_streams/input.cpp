@@ -49,7 +49,7 @@ TEST_CASE("an open child keeps what it read from the middle of a stream") {
 
 TEST_CASE("a peek sees replayed and fresh bytes, and takes neither") {
   FOR_EACH_BACKEND;
-  const channel line("socket");
+  const channel line("tcp");  // a peek at a Unix socket does not wait for all
   line.put("abcd");
   lock.abandon([&](handle& tx) { read_text(tx, line.in, 2); });
   std::string peeked;

@@ -36,6 +36,7 @@ struct stream_notes {
   int domain = AF_UNSPEC;         // of a socket, once `is_listed` is set
   bool refuses_nowait = false;    // a pipe that RWF_NOWAIT does not work on
   bool may_hold_packets = false;  // a pipe whose last read was short, or replayed
+  bool holds_bytes = false;       // a pipe whose input was found not to be in packets
   bool timed_out = false;         // the flush has left a write unfinished, so no other may follow
 };
 

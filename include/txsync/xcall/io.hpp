@@ -33,16 +33,24 @@ inline ssize_t read_file(context& self, descriptor& file, const transfer& call) 
   return scatter_parts(call, run, file_read(self, file, run, call.size, call.late));
 }
 
+/// A receive of no bytes waits for some, and leaves them. On TCP, a time-out is then no failure.
+inline ssize_t receive_nothing(context& self, descriptor& socket, transfer& call) {
+  char first = 0;
+  stream_reader peek(self, socket, {&first, 1}, call.message, call.flags | MSG_PEEK, call.late);
+  if (peek.run() >= 0) return 0;
+  const bool timed_out = errno == EAGAIN && (call.flags & MSG_DONTWAIT) == 0 &&
+                         (socket.status_flags() & O_NONBLOCK) == 0;
+  if (!timed_out || socket.stream.domain == AF_UNIX) return -1;
+  call.message.msg_namelen = 0;
+  call.message.msg_controllen = 0;
+  call.message.msg_flags = 0;
+  return 0;
+}
+
 inline ssize_t read_stream(context& self, descriptor& source, transfer& call) {
   const bool is_bytes = source.kind == descriptor_kind::stream;
   if (call.lacks_memory() && !(is_bytes && (call.flags & MSG_TRUNC) != 0)) return fail_with(EFAULT);
-  if (call.size == 0 && is_bytes) {
-    // A receive of no bytes waits for some, and leaves them.
-    char first = 0;
-    const int flags = call.flags | MSG_PEEK;
-    return stream_reader(self, source, {&first, 1}, call.message, flags, call.late).run() < 0 ? -1
-                                                                                              : 0;
-  }
+  if (call.size == 0 && is_bytes) return receive_nothing(self, source, call);
   char* run = nullptr;
   if (!stage(self, source, call, run)) return -1;
   stream_reader reader(self, source, {run, call.size}, call.message, call.flags, call.late);

@@ -56,7 +56,6 @@ inline std::size_t largest_packet() noexcept {
 /// shows. tee copies one of them with that mark, and a read does not go on past a packet.
 inline bool next_is_packet(int fd) noexcept {
   int ends[2];
-  if (sys::unread_bytes(fd) == 0) return false;
   if (sys::call([&] { return ::pipe2(ends, O_CLOEXEC | O_NONBLOCK); }) != 0) return false;
   const sys::scoped_fd in(ends[0]);
   const sys::scoped_fd out(ends[1]);

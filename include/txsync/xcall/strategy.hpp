@@ -67,10 +67,12 @@ inline bool has_listed_protocol(descriptor& socket) noexcept {
           protocol == IPPROTO_UDPLITE || socket.socket_type == SOCK_RAW);
 }
 
-/// Whether the device is a terminal with the usual line discipline, or one that has been hung up.
+/// Whether the device is a terminal with the usual line discipline, or else refuses every call,
+/// as after a hang-up or under O_PATH.
 inline bool is_usual_terminal(const descriptor& device) noexcept {
   int discipline = 0;
-  return sys::ioctl(device.fd, TIOCGETD, &discipline) == 0 ? discipline == N_TTY : errno == EIO;
+  if (sys::ioctl(device.fd, TIOCGETD, &discipline) != 0) return errno == EIO || errno == EBADF;
+  return discipline == N_TTY;
 }
 
 /// Whether it is a pipe, or a socket or a terminal that is listed above.

@@ -138,7 +138,10 @@ class stream_reader {
       if (size < 0) return keep_error(errno);
       needed = static_cast<std::size_t>(size);
     } else if (!from_backlog_ && source_.stream.may_hold_packets && (saves || got_ != 0)) {
-      is_record = next_is_packet(source_.fd);
+      const bool is_empty = sys::unread_bytes(source_.fd) == 0;
+      if (is_empty && got_ != 0) return EAGAIN;
+      is_record = !is_empty && next_is_packet(source_.fd);
+      source_.stream.holds_bytes = !is_empty && !is_record;
       if (is_record) needed = largest_packet();
     }
     if (is_record && got_ != 0) return EAGAIN;
@@ -154,8 +157,8 @@ class stream_reader {
     piece_.is_record = piece_.ends_read = is_record;
     taken_input& taken = make_taken();
     if (const int error = from_backlog_ ? copy_from_backlog() : read_from_kernel()) return error;
-    source_.stream.may_hold_packets =
-        source_.type == S_IFIFO && (from_backlog_ || piece_.size < room);
+    source_.stream.may_hold_packets = source_.type == S_IFIFO && !source_.stream.holds_bytes &&
+                                      (from_backlog_ || piece_.size < room);
     // As in the kernel, even a peek takes an error.
     if (asks(MSG_PEEK) && piece_.error == 0) return 0;
     if (saves) {
@@ -230,9 +233,11 @@ class stream_reader {
 
   /// Whether all input comes with control data.
   [[nodiscard]] bool labels_all() const noexcept {
-    int credentials = 0;
-    return source_.stream.domain != AF_UNIX ||
-           (sys::socket_option(source_.fd, SO_PASSCRED, credentials) == 0 && credentials != 0);
+    constexpr int labels[] = {SO_PASSCRED, SO_PASSSEC};
+    return source_.stream.domain != AF_UNIX || std::ranges::any_of(labels, [&](int name) {
+             int on = 0;
+             return sys::socket_option(source_.fd, name, on) == 0 && on != 0;
+           });
   }
 
   void note_sender(socklen_t size) noexcept {
