@@ -290,7 +290,7 @@ TEST_CASE("xCalls on streams give what plain calls give") {
     for (const char* option : {"", "nonblocking"}) settings.push_back({kind, option});
   }
   // The backends begin at odd and even seeds, so each setting meets both kinds of trial.
-  auto seed = static_cast<unsigned>(backend[0]);
+  unsigned seed = static_cast<unsigned char>(backend[0]);
   for (const setting& chosen : settings) {
     CAPTURE(chosen.kind, chosen.option, seed);
     trial(lock, chosen, seed++).run();
