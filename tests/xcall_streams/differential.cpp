@@ -71,7 +71,9 @@ class other_process {
  public:
   enum class verb : unsigned char { take, give, close, leave };
 
-  other_process() : id_(start_child(std::chrono::minutes(1))) {
+  other_process() {
+    std::fflush(nullptr);  // a sanitizer's _exit would print the child's copy
+    id_ = start_child(std::chrono::minutes(1));
     if (id_ != 0) return;
     for (order next; ::read(line_.in, &next, sizeof next) > 0 && next.what != verb::leave;) {
       const std::string answer = next.what == verb::take   ? take(nullptr, next.fd, next.made)
@@ -104,7 +106,7 @@ class other_process {
   void tell(const order& next) const { ::send(line_.out, &next, sizeof next, 0); }
 
   channel line_{"seqpacket"};
-  pid_t id_;
+  pid_t id_ = -1;
 };
 
 struct setting {
