@@ -153,7 +153,10 @@ class stream_reader {
     }
 
     const std::size_t sender_room = is_socket() ? sizeof sender_ : 0;
-    piece_ = {.data = attempt_.spare_room(room + sender_room), .size = room};
+    constexpr std::size_t line = 64;  // the kernel copies faster to an aligned address
+    char* spare = attempt_.spare_room(room + sender_room + line);
+    const std::size_t padding = room < 1024 ? 0 : -address_of(spare) % line;
+    piece_ = {.data = spare + padding, .size = room};
     piece_.is_record = piece_.ends_read = is_record;
     taken_input& taken = make_taken();
     if (const int error = from_backlog_ ? copy_from_backlog() : read_from_kernel()) return error;
@@ -163,7 +166,7 @@ class stream_reader {
     if (asks(MSG_PEEK) && piece_.error == 0) return 0;
     if (saves) {
       attempt_.bytes += piece_.size;
-      attempt_.keep_room(piece_.size + piece_.sender_size);
+      attempt_.keep_room(padding + piece_.size + piece_.sender_size);
     }
     // The kernel reports every end of file again, but for one that was typed.
     if (piece_.size != 0 || piece_.ends_read || from_backlog_) add(taken);
