@@ -8,7 +8,9 @@
 #include <txsync/xcall/custom.hpp>
 #include <txsync/xcall/file_open.hpp>
 #include <txsync/xcall/io.hpp>
+#include <txsync/xcall/links.hpp>
 #include <txsync/xcall/names.hpp>
 #include <txsync/xcall/ostream.hpp>
+#include <txsync/xcall/sockets.hpp>
 #include <txsync/xcall/threads.hpp>
 #endif

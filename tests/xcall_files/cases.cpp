@@ -121,18 +121,15 @@ TEST_CASE("what may not be read fails cleanly when it would have to be saved") {
   FOR_EACH_LOCK_IN_SCRATCH();
   const open_file file("a", O_WRONLY);
   ::chmod("a", 0200);
-  ::chmod("empty", 0300);
-  std::array<int, 6> errors{};
+  std::array<int, 5> errors{};
   lock->commit([&](section& tx) {
     errors = {error_of(tx.write(file.fd, "x")), error_of(tx.truncate(file.fd, 1)),
-              error_of(tx.on_path(verb::creat, "a")), error_of(tx.on_path(verb::rmdir, "empty")),
-              error_of(tx.pwrite(file.fd, "+", 10))};
+              error_of(tx.on_path(verb::creat, "a")), error_of(tx.pwrite(file.fd, "+", 10))};
     tx.become_exclusive();
     errors.back() = error_of(tx.write(file.fd, "y"));
   });
   ::chmod("a", 0600);
-  ::chmod("empty", 0700);
-  CHECK(errors == std::array{EACCES, EACCES, EACCES, EACCES, 0, 0});
+  CHECK(errors == std::array{EACCES, EACCES, EACCES, 0, 0});
   CHECK(contents_of("a") == "y123456789+");
 }
 

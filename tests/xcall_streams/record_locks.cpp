@@ -91,4 +91,28 @@ TEST_CASE("a kept descriptor's number is left alone once the program has reused 
   CHECK(::close(copy) == 0);
 }
 
+TEST_CASE("opening or overwriting a locked file many times keeps the lock, and few descriptors") {
+  FOR_EACH_BACKEND;
+  const int call = GENERATE(0, 1, 2);
+  CAPTURE(call);
+  const shared_file file;
+  const int writer = ::open(file.path.c_str(), O_WRONLY | (call == 2 ? O_APPEND : 0));
+  file.set(F_WRLCK, 0);
+  const std::size_t before = open_descriptors();
+  int opened = -1;
+  for (int round = 0; round < 20 && opened < 0; ++round) {
+    REQUIRE(::write(file.fd, "old", 3) == 3);
+    lock.abandon([&](handle& tx) {
+      const int made = call == 0 ? xcall::open(tx, file.path.c_str(), O_RDONLY) : -1;
+      if (call == 1) xcall::pwrite(tx, writer, "new", 3, 0);
+      if (call == 2) xcall::ftruncate(tx, writer, 1);
+      if (txsync::detail::section_of(tx).irrevocable) opened = made;
+    });
+  }
+  CHECK(file.is_locked(0));
+  CHECK(open_descriptors() <= before + 1 + txsync::detail::kept_descriptor_list::most_for_a_file);
+  close_plainly(opened);
+  ::close(writer);
+}
+
 }  // namespace txsync_test::streams::record_locks

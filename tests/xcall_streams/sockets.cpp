@@ -176,4 +176,40 @@ TEST_CASE("a section gets the answer that its shutdown asks for") {
   CHECK(got == "bye");
 }
 
+TEST_CASE("after shutdown, the section's calls give what the plain ones would") {
+  FOR_EACH_BACKEND;
+  const int how = GENERATE(int{SHUT_RD}, int{SHUT_WR}, int{SHUT_RDWR});
+  const std::string kind = GENERATE("socket", "tcp");
+  CAPTURE(how, kind);
+  const channel plain(kind);
+  char next = 0;
+  REQUIRE(::shutdown(plain.in, how) == 0);
+  const std::vector<int> expected{error_of(::send(plain.in, "x", 1, MSG_NOSIGNAL)),
+                                  error_of(::recv(plain.in, &next, 1, MSG_DONTWAIT))};
+  const channel line(kind);
+  std::vector<int> got;
+  std::error_code late;
+  lock.atomically([&](handle& tx) {
+    const int copy = xcall::dup(tx, line.in);
+    xcall::shutdown(tx, line.in, how);
+    got = {error_of(xcall::send(tx, copy, "x", 1, 0, &late))};
+    if (tx.status().attempt == 1) tx.restart();
+    got.push_back(error_of(xcall::recv(tx, copy, &next, 1, MSG_DONTWAIT)));
+    xcall::close(tx, copy);
+  });
+  CHECK(got == expected);
+  CHECK(!late);
+}
+
+TEST_CASE("a section reads the end of file that its own shutdown makes") {
+  FOR_EACH_BACKEND;
+  const channel line("socket");
+  std::string got = "unread";
+  lock.atomically([&](handle& tx) {
+    xcall::shutdown(tx, line.out, SHUT_WR);
+    got = read_text(tx, line.in);
+  });
+  CHECK(got.empty());
+}
+
 }  // namespace txsync_test::streams::sockets

@@ -82,7 +82,8 @@ inline bool allows_writing(int flags) noexcept {
 /// Instantiating this lists the xCalls' states in the module. See platform/state.hpp.
 template <class User>
 void enrol_xcalls() noexcept {
-  platform::enrol_states<platform::states<sentinel_table, firm_waits, input_waits, backlog_table>,
+  platform::enrol_states<platform::states<sentinel_table, firm_waits, input_waits, backlog_table,
+                                          kept_descriptor_list>,
                          platform::states<io_trap>>();
 }
 

@@ -172,7 +172,7 @@ inline int truncate_undoably(context& self, descriptor& file, off_t length, std:
   const int flags = file.status_flags();
   if (flags == -1) return -1;
   if (!allows_writing(flags)) return fail_with((flags & O_PATH) != 0 ? EBADF : EINVAL);
-  if (strategy_for_change(file, flags) == strategy::exclusive)
+  if (strategy_for_change(file, flags & ~O_APPEND) == strategy::exclusive)
     return call_exclusively(self, truncate);
   if (!catch_up(self, file, length, true)) return -1;
   if (!needs_undo(self)) return truncate();

@@ -66,7 +66,7 @@ class private_descriptor : public action {
     fd = sys::open(path, flags | O_CLOEXEC);
     if (fd < 0) return false;
     const int higher = sys::fcntl(fd, F_DUPFD_CLOEXEC, fd + numbers_left_free);
-    if (higher >= 0) sys::close(std::exchange(fd, higher));
+    if (higher >= 0) close_unasked(std::exchange(fd, higher));
     return true;
   }
 

@@ -4,6 +4,7 @@
 // and throws only std::bad_alloc and usage_error. A later failure goes to `*late`.
 #pragma once
 
+#include <txsync/xcall/deferred_shutdown.hpp>
 #include <txsync/xcall/file_data.hpp>
 #include <txsync/xcall/strategy.hpp>
 #include <txsync/xcall/stream_input.hpp>
@@ -78,6 +79,7 @@ inline ssize_t read_exclusively(context& self, descriptor& source, transfer& cal
 inline ssize_t read_any(context& self, int fd, transfer& call) {
   descriptor* source = identify_for(self, fd, call);
   if (!source) return -1;
+  heed_shutdowns(self, *source);
   const bool is_idle = call.size == 0 && call.form != call_form::socket;
   switch (is_idle ? strategy::plain : strategy_for_input(*source, call.flags, call.has_control())) {
     case strategy::plain:
@@ -95,6 +97,7 @@ inline ssize_t write_any(context& self, int fd, transfer call) {
   descriptor* target = identify_for(self, fd, call);
   if (!target) return -1;
   const bool is_idle = call.size == 0 && call.form == call_form::vector;
+  if (!is_idle && has_ended_output(self, *target)) return fail_with(EPIPE);
   const strategy chosen =
       is_idle ? strategy::plain
               : strategy_for_output(*target, call.size, call.flags, call.has_control());

@@ -18,15 +18,6 @@ inline int make_socket(context& self, int domain, int type, int protocol, std::e
   return made.adopt(-1);
 }
 
-inline nanos accept_time_limit(int fd) noexcept {
-  constexpr nanos second = 1'000'000'000;
-  timeval limit{};
-  if (sys::socket_option(fd, SO_RCVTIMEO, limit) != 0) return eternity;
-  if (nanos{limit.tv_sec} >= eternity / second) return eternity;
-  const nanos span = nanos{limit.tv_sec} * second + nanos{limit.tv_usec} * 1000;
-  return span == 0 ? eternity : span;
-}
-
 /// Waits until accept would not, by a restart if it can. False, with errno set, if it is to fail.
 inline bool await_connection(context& self, descriptor& listener) {
   const sentinel_key key = listener.key(sentinel_kind::input);
@@ -41,7 +32,7 @@ inline bool await_connection(context& self, descriptor& listener) {
     const int lasting = revocable_use::lasting_number(xcalls_of(self), listener.fd);
     if (lasting < 0) become_exclusive(self, {});  // a rollback would close the listener
     const bool in_place = self.outermost->pinned;
-    const nanos limit = accept_time_limit(listener.fd);
+    const nanos limit = socket_time_limit(listener.fd, SO_RCVTIMEO);
     if (deadline == eternity && limit != eternity) {
       deadline = after(in_place ? platform::now() : first_timed_retry(self), limit);
     }

@@ -36,7 +36,10 @@ inline bool only_stores_bytes(int fd, const struct stat& status) noexcept {
 /// For a change to the bytes or the size of a regular file, whose status flags are `flags`.
 inline strategy strategy_for_change(descriptor& file, int flags) noexcept {
   if (!only_stores_bytes(file.fd, file.first_status)) return strategy::exclusive;
-  return (flags & O_APPEND) != 0 ? strategy::deferred : strategy::undone;
+  if ((flags & O_APPEND) != 0) return strategy::deferred;
+  // The bytes behind a write-only descriptor are saved through another, which may have to be kept.
+  const bool leaks = !allows_reading(flags) && kept_descriptors().is_full_for(file.first_status);
+  return leaks ? strategy::exclusive : strategy::undone;
 }
 
 /// Whether it is a device that no call changes, and that gives every reader bytes of its own.
@@ -49,6 +52,7 @@ inline bool is_inert_device(const struct stat& status) noexcept {
 
 /// For opening what exists. To open a FIFO or a device is itself an event that others see.
 inline strategy strategy_for_open(const struct stat& target, int flags) noexcept {
+  if (kept_descriptors().is_full_for(target)) return strategy::exclusive;
   const bool safe = S_ISREG(target.st_mode) || S_ISDIR(target.st_mode) || (flags & O_PATH) != 0;
   return safe || is_inert_device(target) ? strategy::undone : strategy::exclusive;
 }
