@@ -139,15 +139,39 @@ TEST_CASE("a change aimed at a deferred append does not hit what another process
   FOR_EACH_LOCK_IN_SCRATCH();
   const open_file log("b", O_WRONLY | O_APPEND);
   const open_file file("b", O_RDWR);
-  std::array<int, 2> errors{};
-  lock->commit([&](section& tx) {
+  const bool cuts = GENERATE(true, false);
+  const bool in_child = GENERATE(true, false);
+  long result = -1;
+  int runs = 0;
+  const body work = [&](section& tx) {
     tx.write(log.fd, "ours");
     const off_t end = tx.size_of("b");
-    append_outside("b", "theirs");
-    errors = {error_of(tx.pwrite(file.fd, "S", end - 1)), error_of(tx.truncate(file.fd, end - 1))};
+    append_outside("b", ++runs == 1 ? "theirs" : "more");
+    result = cuts ? tx.truncate(file.fd, end - 1) : tx.pwrite(file.fd, "S", end - 1);
+  };
+  lock->commit([&](section& tx) { in_child ? tx.nest(work) : work(tx); });
+  CHECK(runs == 2);
+  CHECK(result == (cuts ? 0 : 1));
+  CHECK(contents_of("b") == (cuts ? "bravotheirsour" : "bravotheirsourSmore"));
+}
+
+TEST_CASE("the child of an exclusive section restarts alone when it meets another's append") {
+  FOR_EACH_LOCK_IN_SCRATCH();
+  const open_file log("b", O_WRONLY | O_APPEND);
+  const open_file file("b", O_RDWR);
+  long result = -1;
+  const body child = [&](section& tx) {
+    tx.write(log.fd, "ours");
+    const off_t end = tx.size_of("b");
+    append_outside("b", "+");
+    result = tx.pwrite(file.fd, "S", end - 1);
+  };
+  lock->commit([&](section& tx) {
+    tx.become_exclusive();
+    tx.nest(child);
   });
-  CHECK(errors == std::array{EBUSY, EBUSY});
-  CHECK(contents_of("b") == "bravotheirsours");
+  CHECK(result == 1);
+  CHECK(contents_of("b") == "bravo+ourS+");
 }
 
 TEST_CASE("undoing a change of size keeps what others have appended and reports it") {

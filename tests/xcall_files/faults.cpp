@@ -20,6 +20,7 @@ struct plan {
   std::string_view only{};  // counts just the calls of this name
   bool cannot_exchange = false;
   const char* hit = nullptr;
+  void (*before_move)() = nullptr;  // stands for another process
 };
 
 thread_local plan planned;
@@ -52,11 +53,9 @@ extern "C" {
 // clang-format off
 WRAP(int, dup, (int fd), (fd))
 WRAP(int, fchmod, (int fd, mode_t mode), (fd, mode))
-WRAP(int, fdatasync, (int fd), (fd))
 WRAP(int, fstat, (int fd, struct stat* to), (fd, to))
 WRAP(int, fstatat, (int at, const char* path, struct stat* to, int how), (at, path, to, how))
 WRAP(int, fstatfs, (int fd, struct statfs* to), (fd, to))
-WRAP(int, fsync, (int fd), (fd))
 WRAP(int, ftruncate, (int fd, off_t length), (fd, length))
 WRAP(ssize_t, getdents64, (int fd, void* to, size_t size), (fd, to, size))
 WRAP(int, linkat, (int from_at, const char* from, int to_at, const char* to, int how), (from_at, from, to_at, to, how))
@@ -71,6 +70,19 @@ WRAP(int, symlinkat, (const char* text, int at, const char* path), (text, at, pa
 WRAP(int, unlinkat, (int at, const char* path, int how), (at, path, how))
 WRAP(ssize_t, write, (int fd, const void* from, size_t size), (fd, from, shortened("write", size)))
 // clang-format on
+
+// Only a trace can tell whether a sync has reached the disk, so under a plan none waits for that.
+int __real_fsync(int fd);
+int __wrap_fsync(int fd) {
+  if (planned.error == 0) return __real_fsync(fd);
+  return fails_now("fsync") ? -1 : 0;
+}
+
+int __real_fdatasync(int fd);
+int __wrap_fdatasync(int fd) {
+  if (planned.error == 0) return __real_fdatasync(fd);
+  return fails_now("fdatasync") ? -1 : 0;
+}
 
 // Linux frees the descriptor whatever close reports.
 int __real_close(int fd);
@@ -109,6 +121,7 @@ int __wrap_fcntl(int fd, int command, ...) {
 
 int __real_renameat2(int from_at, const char* from, int to_at, const char* to, unsigned how);
 int __wrap_renameat2(int from_at, const char* from, int to_at, const char* to, unsigned how) {
+  if (planned.before_move) planned.before_move();
   if (planned.cannot_exchange && how != 0) {
     errno = EINVAL;
     return -1;
@@ -180,12 +193,37 @@ std::vector<step> every_link_and_at_call() {
           {{.what = fstatat, .fd = 7, .flags = AT_EMPTY_PATH}}};
 }
 
+std::vector<step> every_call_after_an_append() {
+  using enum verb;
+  return {{{.what = open, .path = "b", .flags = O_RDWR}, 4},
+          {{.what = write, .fd = 2, .other = "first", .size = 5}},
+          {{.what = read, .fd = 4, .size = 7}},
+          {{.what = pwrite, .fd = 2, .other = "second", .size = 6}},
+          {{.what = lseek, .fd = 2, .flags = SEEK_END, .offset = -8}},
+          {{.what = pread, .fd = 2, .offset = 3, .size = 9}},
+          {{.what = pwrite, .fd = 4, .other = "BR", .size = 2}},
+          {{.what = write, .fd = 4, .other = "over both", .size = 9}},
+          {{.what = write, .fd = 2, .other = "third", .size = 5}},
+          {{.what = open, .path = "b", .flags = O_WRONLY | O_TRUNC}, 1},
+          {{.what = open, .path = "log", .flags = O_WRONLY | O_CREAT | O_APPEND}, 3},
+          {{.what = write, .fd = 3, .other = "record", .size = 6}},
+          {{.what = write, .fd = 5, .other = "fourth", .size = 6}},
+          {{.what = stat, .path = "log"}},
+          {{.what = lseek, .fd = 5, .flags = SEEK_CUR}},
+          {{.what = rename, .path = "log", .other = "old"}},
+          {{.what = fdatasync, .fd = 0}},
+          {{.what = fdatasync, .fd = 3}},
+          {{.what = fsync, .fd = 5}},
+          {{.what = close, .fd = 3}}};
+}
+
 // The state after plain calls that do just what `results` says the section's calls did.
 std::string state_after(std::vector<step> steps, const std::vector<long>& results) {
-  const scratch place;
+  const scratch place(memory_directory());
   player world;
   for (std::size_t index = 0; index < steps.size(); ++index) {
-    if (results.at(index) < 0) continue;
+    const verb what = steps[index].call.what;
+    if (results.at(index) < 0 || what == verb::fsync || what == verb::fdatasync) continue;
     if (steps[index].call.size != 0) steps[index].call.size = static_cast<size_t>(results[index]);
     world.play(steps[index], nullptr);
   }
@@ -193,13 +231,15 @@ std::string state_after(std::vector<step> steps, const std::vector<long>& result
 }
 
 TEST_CASE("a fault at any system call leaves the outcome whole or is reported") {
-  using sweep = std::pair<int, bool>;
-  const sweep chosen =
-      GENERATE(sweep{EINTR, false}, sweep{short_count, false}, sweep{ENOSPC, false},
-               sweep{EIO, false}, sweep{EMFILE, false}, sweep{EIO, true});
+  using sweep = std::pair<int, std::vector<step> (*)()>;
+  const sweep chosen = GENERATE(
+      sweep{EINTR, every_call}, sweep{short_count, every_call}, sweep{ENOSPC, every_call},
+      sweep{EIO, every_call}, sweep{EMFILE, every_call}, sweep{EIO, every_link_and_at_call},
+      sweep{EINTR, every_call_after_an_append}, sweep{short_count, every_call_after_an_append},
+      sweep{EIO, every_call_after_an_append});
   const int error = chosen.first;
   const bool commits = GENERATE(true, false);
-  const std::vector<step> steps = chosen.second ? every_link_and_at_call() : every_call();
+  const std::vector<step> steps = chosen.second();
   const std::vector<lock_kind> kinds = every_kind();
   long turn = 0;
   long reports = 0;
@@ -212,7 +252,7 @@ TEST_CASE("a fault at any system call leaves the outcome whole or is reported") 
     const char* hit = nullptr;
     bool is_final = commits;  // or a step that only an undo needs has failed
     {
-      const scratch place;
+      const scratch place(memory_directory());
       player world;
       const player::memory start = world.now;
       if (!commits) expected = world.state(true);
@@ -288,6 +328,26 @@ TEST_CASE("when one of four compensations fails the others run and it is reporte
   CHECK(late.value() == (has_late ? EIO : 0));
   CHECK(contents_of("a") + contents_of("b") + contents_of("d/c") + contents_of("e") ==
         "0123456789bravocharlie+echo");
+}
+
+TEST_CASE("a created log stays for a writer that arrives during its removal") {
+  FOR_EACH_LOCK_IN_SCRATCH();
+  if (::fcntl(open_file("b", O_RDONLY).fd, F_SETLEASE, F_RDLCK) != 0) {
+    WARN("the file system grants no leases");
+    return;
+  }
+  // It breaks the lease as any writer does, but does not wait for the end of it.
+  const auto arrive = [] { const open_file writer("log", O_WRONLY | O_NONBLOCK); };
+  ino_t made = 0;
+  with_fault({.before_move = arrive}, [&] {
+    lock->roll_back([&](section& tx) {
+      tx.open("log", O_WRONLY | O_CREAT | O_APPEND);
+      made = status_of("log").st_ino;
+    });
+  });
+  CHECK(made != 0);
+  CHECK(status_of("log").st_ino == made);
+  CHECK(tree().find(".txsync") == std::string::npos);
 }
 
 TEST_CASE("fsync after an append waits for the commit and fails late") {

@@ -36,6 +36,7 @@ long call_in(txsync::transaction auto& tx, const request& c, std::error_code* la
     case verb::fstat: return xcall::fstat(tx, c.fd, status, late);
     case verb::stat: return xcall::stat(tx, c.path, status, late);
     case verb::fsync: return xcall::fsync(tx, c.fd, late);
+    case verb::fdatasync: return xcall::fdatasync(tx, c.fd, late);
     case verb::rename: return xcall::rename(tx, c.path, c.other, late);
     case verb::unlink: return xcall::unlink(tx, c.path, late);
     case verb::mkdir: return xcall::mkdir(tx, c.path, c.mode, late);
@@ -129,6 +130,7 @@ long call_plainly(const request& call) {
     case verb::fstat: return ::fstat(call.fd, status);
     case verb::stat: return ::stat(call.path, status);
     case verb::fsync: return ::fsync(call.fd);
+    case verb::fdatasync: return ::fdatasync(call.fd);
     case verb::rename: return ::rename(call.path, call.other);
     case verb::unlink: return ::unlink(call.path);
     case verb::mkdir: return ::mkdir(call.path, call.mode);

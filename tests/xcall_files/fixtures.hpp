@@ -32,6 +32,7 @@ enum class verb {
   fstat,
   stat,
   fsync,
+  fdatasync,
   rename,
   unlink,
   mkdir,
@@ -134,6 +135,9 @@ class scratch {
   std::string previous_;
   std::string path_;
 };
+
+// A parent for scratch trees that are made by the thousand: in memory, if the system has a place.
+inline std::string memory_directory() { return ::access("/dev/shm", W_OK) == 0 ? "/dev/shm" : ""; }
 
 class open_file {
  public:

@@ -143,17 +143,18 @@ TEST_CASE("random calls equal plain ones after a commit and change nothing after
     const bool exclusive = seed % 7 == 0;
     CAPTURE(seed, kind, exclusive);
     const group calls = generator(seed).sequence();
+    const std::string parent = seed % 16 == 0 ? "" : memory_directory();
     std::string results;
     std::string state;
     {
-      const scratch place;
+      const scratch place(parent);
       player world;
       play_plainly(calls, world);
       results = world.now.results;
       state = world.state(false);
     }
 
-    const scratch place;
+    const scratch place(parent);
     player world;
     const auto lock = kind.make();
     const player::memory start = world.now;

@@ -103,6 +103,21 @@ TEST_CASE("an overwrite does not overtake the sync of a log") {
   });
 }
 
+TEST_CASE("a new file does not overtake the sync of a log") {
+  FOR_EACH_LOCK_IN_SCRATCH();
+  const open_file log("b", O_WRONLY | O_APPEND);
+  std::string logged;
+  lock->commit([&](section& tx) {
+    tx.write(log.fd, "+");
+    sync(tx, log.fd);
+    tx.open("a", O_RDONLY | O_CREAT | O_EXCL);
+    logged = contents_of("b");
+    tx.call({.what = verb::close, .fd = tx.open("done", O_WRONLY | O_CREAT)});
+    logged += contents_of("b");
+  });
+  CHECK(logged == "bravobravo+");
+}
+
 TEST_CASE("a sync that a child took back makes nothing exclusive") {
   FOR_EACH_LOCK_IN_SCRATCH();
   const open_file log("b", O_WRONLY | O_APPEND);

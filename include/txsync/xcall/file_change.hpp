@@ -4,6 +4,8 @@
 // - An append is deferred: see file_append.hpp. Any other change runs in place, after the deferred
 //   appends that it touches and after every deferred sync.
 // - A change that could not be undone makes the section exclusive first.
+// - A change that is aimed at a deferred append never hits what another process has put there. The
+//   section restarts, and then becomes exclusive at its first append, so that happens only once.
 // - A call that fails has changed nothing that the section can see.
 // - An irrevocable section saves nothing, so it meets neither ENOBUFS nor the need to read.
 #pragma once
@@ -19,8 +21,28 @@ auto call_exclusively(context& self, const Call& call) {
   return call();
 }
 
+/// For a section that has been told of a place for its appends that they can no longer have. To
+/// make them now would leave its offsets pointing at somebody else's bytes. Returns only if it
+/// must not run again.
+inline void restart_to_append_at_once(context& self) {
+  frame* target = nullptr;
+  frame* each = self.top;
+  for (; each && !each->pinned; each = each->parent) target = each;
+  // The appends may be those of a section that is pinned and not yet exclusive.
+  if (!target || (each && !each->irrevocable)) return;
+  target->past().appends_at_once = true;
+  restart(self, {.target = target, .reason = restart_reason::exclusive, .where = {}});
+}
+
+inline bool must_append_at_once(context& self) noexcept {
+  for (frame* each = self.top; each && !each->irrevocable; each = each->parent) {
+    if (each->has_past && each->past().appends_at_once) return true;
+  }
+  return false;
+}
+
 /// Lets a write up to `end`, or a truncation there if it `cuts`, come after what the section has
-/// deferred. May make it exclusive. False with errno set.
+/// deferred. May restart it, or make it exclusive. False with errno set.
 inline bool catch_up(context& self, const descriptor& file, off_t end, bool cuts) {
   finish_syncs(self);
   appended_file* appended = appends_to(self, file);
@@ -32,6 +54,7 @@ inline bool catch_up(context& self, const descriptor& file, off_t end, bool cuts
     struct stat now {};
     if (sys::fstat(file.fd, &now) != 0) return false;
     if (now.st_size != appended->base) {
+      restart_to_append_at_once(self);
       errno = EBUSY;
       return false;
     }
@@ -97,7 +120,7 @@ inline ssize_t write_undoably(context& self, descriptor& file, const void* data,
   if (size == 0) return write();
   if (how == strategy::deferred) {
     // Only the kernel knows whether it will accept a direct write's alignment.
-    if ((flags & O_DIRECT) != 0) return call_exclusively(self, write);
+    if ((flags & O_DIRECT) != 0 || must_append_at_once(self)) return call_exclusively(self, write);
     return defer_append(self, file, {static_cast<const char*>(data), size}, moves, late);
   }
 

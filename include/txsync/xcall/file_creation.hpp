@@ -5,12 +5,16 @@
 //
 // Invariants:
 // - Undos run newest first. So by this one's turn, the section's own bytes are gone and its own
-//   writers are closed, and any that are left are somebody else's.
+//   writers are closed, and any that are left are somebody else's. One that is kept for a record
+//   lock counts as such: see record_locks.hpp.
 // - Linux grants a read lease only while nobody has the file open for writing, and keeps new
 //   writers waiting until it ends. The size is checked and the name removed under one.
+// - The name is first moved aside, so that no more writers find it, and is moved back if one is
+//   waiting by then. If the name has been taken meanwhile, that writer's file keeps the hidden one,
+//   and EEXIST is reported.
 //
-// An open that has found the name just before its removal still gets a file without a name. Where
-// no lease is to be had, so does any writer that has not yet written.
+// An open that stalls between finding the name and meeting the lease still gets a file without a
+// name. Where no lease is to be had, so does any writer that has not yet written.
 #pragma once
 
 #include <txsync/xcall/name_undo.hpp>
@@ -42,28 +46,37 @@ class undo_shared_creation final : public file_action {
     const kept_errno kept;
     constexpr int only_to_look = O_RDONLY | O_NONBLOCK | O_NOFOLLOW | O_NOCTTY | O_CLOEXEC;
     const int probe = open_at({made_.directory, made_.name}, only_to_look);
-    if (probe < 0) return check_undo(remove_if_empty());
-    if (!finds_writer(probe)) {
-      check_undo(remove_if_empty());
+    if (probe < 0) return check_undo(remove_if_empty(no_lease));
+    // A writer's arrival signals the lease's holder. SIGIO would kill it; SIGURG is ignored.
+    if (sys::fcntl(probe, F_SETSIG, SIGURG) == 0 && sys::fcntl(probe, F_SETLEASE, F_RDLCK) == 0) {
+      check_undo(remove_if_empty(probe));
       // Closing would not end the lease if another thread has forked meanwhile.
       sys::fcntl(probe, F_SETLEASE, F_UNLCK);
+    } else if (errno != EAGAIN || !grants_leases_locally(probe)) {
+      check_undo(remove_if_empty(no_lease));
     }
     close_unasked(probe);
   }
 
  private:
-  /// Tries to take the lease.
-  static bool finds_writer(int probe) noexcept {
-    // A writer's arrival signals the lease's holder. SIGIO would kill it; SIGURG is ignored.
-    return sys::fcntl(probe, F_SETSIG, SIGURG) == 0 &&
-           sys::fcntl(probe, F_SETLEASE, F_RDLCK) != 0 && errno == EAGAIN &&
-           grants_leases_locally(probe);
-  }
+  static constexpr int no_lease = -1;
 
-  [[nodiscard]] int remove_if_empty() const noexcept {
+  /// `leased` is the descriptor that holds the lease.
+  [[nodiscard]] int remove_if_empty(int leased) const noexcept {
     struct stat now {};
     if (sys::fstatat(made_.directory, made_.name, &now, AT_SYMLINK_NOFOLLOW) != 0) return -1;
-    return now.st_size == 0 ? sys::unlinkat(made_.directory, made_.name, 0) : 0;
+    if (now.st_size != 0) return 0;
+    if (leased == no_lease) return remove(made_);
+    const auto is_awaited = [&] { return sys::fcntl(leased, F_GETLEASE, 0) == F_UNLCK; };
+    if (is_awaited()) return 0;
+    hidden_name_room room{};
+    const entry_name aside = hidden_name(room, made_);
+    if (move_entry(made_, aside) != 0) return is_awaited() ? 0 : remove(made_);
+    return is_awaited() ? move_entry(aside, made_) : remove(aside);
+  }
+
+  static int remove(entry_name entry) noexcept {
+    return sys::unlinkat(entry.directory, entry.name, 0);
   }
 
   entry_name made_;

@@ -143,6 +143,7 @@ inline int open_file(context& self, path_at where, int flags, mode_t mode, std::
   if ((flags & ~known_open_flags) != 0) return with_unknown_flags(self, claim, plainly);
   for (;;) {
     if (!claim_together(self, claim)) return -1;
+    if (is_new()) finish_syncs(self);
     const int fd = undoably_or_plainly(self, undoably, plainly);
     // Otherwise somebody outside has just made the file, and it is theirs.
     if (fd >= 0 || errno != EEXIST || must_create || !is_new()) return fd;

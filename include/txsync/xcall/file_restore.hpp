@@ -3,8 +3,7 @@
 // Invariants:
 // - All that an undo needs is saved before the change, so a call that cannot save changes nothing.
 // - Undos run newest first, so each finds the size that its own call left. If an undo of a change
-// of
-//   size finds another, somebody outside has changed it: their bytes are kept, and EBUSY is
+//   of size finds another, somebody outside has changed it: their bytes are kept, and EBUSY is
 //   reported. Linux has no conditional truncation, so an append in the midst of such an undo goes
 //   unnoticed.
 // - No undo raises SIGXFSZ.

@@ -170,14 +170,19 @@ class name_changes : public descriptor {
   hidden_entry* hidden_ = nullptr;
 };
 
+using hidden_name_room = std::array<char, 72>;
+
 /// A name beside `neighbour` that no other thread or process uses, or has left behind in a crash.
-inline entry_name hidden_name(context& self, entry_name neighbour) {
-  constexpr std::size_t size = 72;
-  auto* name = static_cast<char*>(self.actions.allocate(size));
+inline entry_name hidden_name(hidden_name_room& room, entry_name neighbour) noexcept {
   static thread_local std::uint64_t count = 0;
-  std::snprintf(name, size, ".txsync-%x-%" PRIx64 "-%" PRIx64, static_cast<unsigned>(gettid()),
-                static_cast<std::uint64_t>(platform::now()), count++);
-  return {neighbour.directory, name};
+  std::snprintf(room.data(), room.size(), ".txsync-%x-%" PRIx64 "-%" PRIx64,
+                static_cast<unsigned>(gettid()), static_cast<std::uint64_t>(platform::now()),
+                count++);
+  return {neighbour.directory, room.data()};
+}
+
+inline entry_name hidden_name(context& self, entry_name neighbour) {
+  return hidden_name(self.actions.make<hidden_name_room>(), neighbour);
 }
 
 /// Claims what adding or removing the entry changes, besides its name.

@@ -38,6 +38,7 @@ struct history {
   unsigned echoes = 0;             // see retry.hpp
   bool take_lock = false;          // the next attempt does not speculate
   bool track_loads = false;        // it is expected to retry
+  bool appends_at_once = false;    // see xcall/file_change.hpp
   nanos birth = eternity;          // when it first mattered how old the section is
   nanos first_timed_retry = eternity;
   nanos backoff = 0;
