@@ -141,11 +141,13 @@ TEST_CASE("a change aimed at a deferred append does not hit what another process
   const open_file file("b", O_RDWR);
   const bool cuts = GENERATE(true, false);
   const bool in_child = GENERATE(true, false);
+  const bool syncs = GENERATE(true, false);
   long result = -1;
   int runs = 0;
   const body work = [&](section& tx) {
     tx.write(log.fd, "ours");
     const off_t end = tx.size_of("b");
+    if (syncs) tx.call({.what = verb::fdatasync, .fd = log.fd});
     append_outside("b", ++runs == 1 ? "theirs" : "more");
     result = cuts ? tx.truncate(file.fd, end - 1) : tx.pwrite(file.fd, "S", end - 1);
   };

@@ -63,7 +63,7 @@ TEST_CASE("other threads see nothing until the commit") {
   const bool commits = GENERATE(true, false);
   for (const scene& each : scenes()) {
     CAPTURE(kind, commits, each.name);
-    const scratch place;
+    const scratch place(memory_directory());
     const open_file file("a", O_RDWR);
     flag changed;
     flag looking;

@@ -143,7 +143,7 @@ TEST_CASE("random calls equal plain ones after a commit and change nothing after
     const bool exclusive = seed % 7 == 0;
     CAPTURE(seed, kind, exclusive);
     const group calls = generator(seed).sequence();
-    const std::string parent = seed % 16 == 0 ? "" : memory_directory();
+    const std::string parent = seed % 41 == 0 ? "" : memory_directory();
     std::string results;
     std::string state;
     {

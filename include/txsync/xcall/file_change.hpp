@@ -4,8 +4,8 @@
 // - An append is deferred: see file_append.hpp. Any other change runs in place, after the deferred
 //   appends that it touches and after every deferred sync.
 // - A change that could not be undone makes the section exclusive first.
-// - A change that is aimed at a deferred append never hits what another process has put there. The
-//   section restarts, and then becomes exclusive at its first append, so that happens only once.
+// - A change that is aimed at a deferred append first checks that no other process has appended
+//   there. If one has, the section restarts, and then becomes exclusive at its first append.
 // - A call that fails has changed nothing that the section can see.
 // - An irrevocable section saves nothing, so it meets neither ENOBUFS nor the need to read.
 #pragma once
@@ -44,12 +44,10 @@ inline bool must_append_at_once(context& self) noexcept {
 /// Lets a write up to `end`, or a truncation there if it `cuts`, come after what the section has
 /// deferred. May restart it, or make it exclusive. False with errno set.
 inline bool catch_up(context& self, const descriptor& file, off_t end, bool cuts) {
-  finish_syncs(self);
   appended_file* appended = appends_to(self, file);
-  if (!appended) return true;
-  if (!appended->find_base()) return false;
-  if (end <= appended->base && !cuts) return true;
-  if (end > appended->base) {
+  if (appended && !appended->find_base()) return false;
+  const bool reaches = appended != nullptr && end > appended->base;
+  if (reaches) {
     // Where the section sees its own appends, another process may have put its bytes since.
     struct stat now {};
     if (sys::fstat(file.fd, &now) != 0) return false;
@@ -59,6 +57,8 @@ inline bool catch_up(context& self, const descriptor& file, off_t end, bool cuts
       return false;
     }
   }
+  finish_syncs(self);  // after that check, since it may run the appends
+  if (!appended || !needs_undo(self) || (!reaches && !cuts)) return true;
   const int stays = has_seal(file, seals_against_shrinking) ? 1 : is_append_only(file.fd);
   if (stays > 0) become_exclusive(self, {});
   return stays > 0 || (stays == 0 && deferred_append::run_early(*appended));
