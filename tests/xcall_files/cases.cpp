@@ -57,7 +57,10 @@ TEST_CASE("a rename over a file in another directory is rolled back without a tr
 }
 
 TEST_CASE("a rename across file systems fails with EXDEV and changes nothing") {
-  FOR_EACH_LOCK_IN_SCRATCH();
+  const lock_kind kind = GENERATE(from_range(every_kind()));
+  CAPTURE(kind);
+  const scratch place;
+  const auto lock = kind.make();
   if (::access("/dev/shm", W_OK) != 0 || status_of("/dev/shm/.").st_dev == status_of(".").st_dev) {
     WARN("no second file system to rename to");
     return;

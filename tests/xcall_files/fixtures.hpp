@@ -164,8 +164,9 @@ inline int error_of(long result) { return result < 0 ? errno : 0; }
 }  // namespace txsync_test::files
 
 // Declares `lock` in a new scratch tree, and runs the rest of the test case once for each kind.
-#define FOR_EACH_LOCK_IN_SCRATCH()                           \
-  const lock_kind kind = GENERATE(from_range(every_kind())); \
-  CAPTURE(kind);                                             \
-  const scratch place;                                       \
+// One kind has its tree on the disk, which is slower.
+#define FOR_EACH_LOCK_IN_SCRATCH()                                                       \
+  const lock_kind kind = GENERATE(from_range(every_kind()));                             \
+  CAPTURE(kind);                                                                         \
+  const scratch place(kind.make == every_kind().front().make ? "" : memory_directory()); \
   const auto lock = kind.make()

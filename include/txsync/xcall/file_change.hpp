@@ -30,13 +30,13 @@ inline void restart_to_append_at_once(context& self) {
   for (; each && !each->pinned; each = each->parent) target = each;
   // The appends may be those of a section that is pinned and not yet exclusive.
   if (!target || (each && !each->irrevocable)) return;
-  target->past().appends_at_once = true;
+  target->past().deferring_failed = true;
   restart(self, {.target = target, .reason = restart_reason::exclusive, .where = {}});
 }
 
 inline bool must_append_at_once(context& self) noexcept {
   for (frame* each = self.top; each && !each->irrevocable; each = each->parent) {
-    if (each->has_past && each->past().appends_at_once) return true;
+    if (each->has_past && each->past().deferring_failed) return true;
   }
   return false;
 }

@@ -38,7 +38,7 @@ struct history {
   unsigned echoes = 0;             // see retry.hpp
   bool take_lock = false;          // the next attempt does not speculate
   bool track_loads = false;        // it is expected to retry
-  bool appends_at_once = false;    // see xcall/file_change.hpp
+  bool deferring_failed = false;   // so the next attempt makes such effects at once
   nanos birth = eternity;          // when it first mattered how old the section is
   nanos first_timed_retry = eternity;
   nanos backoff = 0;
