@@ -26,14 +26,14 @@ template <class Htm>
 struct adaptive_barrier : barrier {
   using barrier::barrier;
 
-  [[gnu::always_inline]] void before_loads(source_site where,
-                                           std::convertible_to<access> auto... each) {
+  TXSYNC_DETAIL_INLINE void before_loads(source_site where,
+                                         std::convertible_to<access> auto... each) {
     if (!may_load_plainly()) [[unlikely]] {
       Htm::call_before_loads(section(), where, each...);
     }
   }
 
-  [[gnu::always_inline]] void before_store(source_site where, access wanted) {
+  TXSYNC_DETAIL_INLINE void before_store(source_site where, access wanted) {
     if (!unchecked()) [[unlikely]] {
       resume(call_before_store(section(), where, wanted));
     }
@@ -68,7 +68,7 @@ class adaptive_engine {
 
   static lock_mode mode(const lock_word& lock) noexcept { return mode_in(lock.word.load(relaxed)); }
 
-  [[gnu::always_inline]] static void begin(frame& section) {
+  TXSYNC_DETAIL_INLINE static void begin(frame& section) {
     const std::uint64_t seen = section.lock->word.load(relaxed);
     if (!tuner::ignores_calm_locks || (seen & (word::owner | word::mode | word::measured)) != 0 ||
         !try_begin_as_owner(section, seen)) [[unlikely]] {
@@ -93,7 +93,7 @@ class adaptive_engine {
     begin_with_tuner(section, seen);
   }
 
-  [[gnu::always_inline]] static void begin_in_mode(frame& section, std::uint64_t seen) {
+  TXSYNC_DETAIL_INLINE static void begin_in_mode(frame& section, std::uint64_t seen) {
     if (mode_in(seen) == lock_mode::mutex) {
       if (word::held(seen) || !try_begin_as_owner(section, seen)) wait_for_mutex(section);
       return;

@@ -21,8 +21,7 @@ inline const htm_protocol& htm_protocol_of(const context& self) noexcept {
 
 /// Calls `visit(own marks, stripe)` for each stripe of `wanted`, until it returns false.
 template <class Visit>
-[[gnu::always_inline]] inline void for_each_stripe(context& self, access wanted,
-                                                   const Visit& visit) {
+TXSYNC_DETAIL_INLINE inline void for_each_stripe(context& self, access wanted, const Visit& visit) {
   mark_table& own = own_table(*self.speculating);
   const unsigned shift = platform::block_shift(htm_protocol_of(self).shift);
   const std::uintptr_t last = (address_of(wanted.place) + wanted.size - 1) >> shift;
@@ -32,8 +31,8 @@ template <class Visit>
 }
 
 /// False if the section is exclusive afterwards, as it is if the allocator takes a txsync lock.
-[[gnu::always_inline]] inline bool reserve_claim(context& self, const mark_table& own,
-                                                 std::size_t stripe, source_site where) {
+TXSYNC_DETAIL_INLINE inline bool reserve_claim(context& self, const mark_table& own,
+                                               std::size_t stripe, source_site where) {
   if (own.size.load(relaxed) >= htm_protocol_of(self).capacity &&
       own.marks[stripe].load(relaxed) == mark::none) [[unlikely]] {
     restart_as_owner(self, restart_reason::overflow, where);

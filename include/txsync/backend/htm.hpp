@@ -29,20 +29,20 @@ class htm_barrier : public barrier {
   static constexpr std::uint64_t tag = is_usual ? slot_state::idle : slot_state::unlisted;
   using out_of_line = void;
 
-  [[gnu::always_inline]] explicit htm_barrier(frame& open) noexcept : barrier(open) {
+  TXSYNC_DETAIL_INLINE explicit htm_barrier(frame& open) noexcept : barrier(open) {
     if (unchecked() || !fits(*open.owner)) return;
     calm_ = open.checks.calm ^ tag;
     own_ = static_cast<mark_table*>(open.checks.attachment);
   }
 
-  [[gnu::always_inline]] void before_loads(source_site where,
-                                           std::convertible_to<access> auto... each) {
+  TXSYNC_DETAIL_INLINE void before_loads(source_site where,
+                                         std::convertible_to<access> auto... each) {
     if (!unchecked() && !try_loads(each...)) [[unlikely]] {
       load_slowly(section(), where, each...);
     }
   }
 
-  [[gnu::always_inline]] void before_store(source_site where, access wanted) {
+  TXSYNC_DETAIL_INLINE void before_store(source_site where, access wanted) {
     if (unchecked()) return;
     if (!are_in_one_block(wanted) || !may_store()) [[unlikely]] {
       return resume(check_store(section(), wanted, where));
@@ -67,15 +67,15 @@ class htm_barrier : public barrier {
 
  private:
   /// A handle may be nested in an attempt that speculates with other policies.
-  [[gnu::always_inline]] static bool fits(const context& self) noexcept {
+  TXSYNC_DETAIL_INLINE static bool fits(const context& self) noexcept {
     return is_usual ||
            (self.speculating && self.mode->tag == tag && htm_protocol_of(self).shift == Shift &&
             htm_protocol_of(self).capacity == Capacity);
   }
 
   /// May say no for a small place that is misaligned.
-  [[gnu::always_inline]] static bool are_in_one_block(access first,
-                                                      std::same_as<access> auto... rest) noexcept {
+  TXSYNC_DETAIL_INLINE static bool are_in_one_block(access first,
+                                                    std::same_as<access> auto... rest) noexcept {
     const unsigned shift = platform::block_shift(Shift);
     const auto fits_in = [&](access each) __attribute__((always_inline)) {
       const std::uintptr_t start = address_of(each.place);
@@ -87,22 +87,22 @@ class htm_barrier : public barrier {
     return (fits_in(first) && ... && fits_in(rest));
   }
 
-  [[nodiscard, gnu::always_inline]] std::size_t stripe_at(access wanted) const noexcept {
+  [[nodiscard]] TXSYNC_DETAIL_INLINE std::size_t stripe_at(access wanted) const noexcept {
     return stripe_of(address_of(wanted.place) >> platform::block_shift(Shift), own_->lock);
   }
 
-  [[nodiscard, gnu::always_inline]] bool has_room() const noexcept {
+  [[nodiscard]] TXSYNC_DETAIL_INLINE bool has_room() const noexcept {
     return owner().claims.has_room(1) &&
            (Capacity == unlimited_capacity::lines || own_->size.load(relaxed) < Capacity);
   }
 
-  [[gnu::always_inline]] bool may_store() noexcept {
+  TXSYNC_DETAIL_INLINE bool may_store() noexcept {
     const std::uint64_t seen = signal();
     return seen == (calm_ | slot_state::stored) || (seen == calm_ && try_first_store(owner()));
   }
 
   /// If it fails, load_slowly() wakes whoever has waited for the passing mark.
-  [[gnu::always_inline]] bool try_loads(access first, auto... rest) noexcept {
+  TXSYNC_DETAIL_INLINE bool try_loads(access first, auto... rest) noexcept {
     if ((signal() & ~slot_state::stored) != calm_ || !are_in_one_block(first, access(rest)...))
         [[unlikely]] {
       return false;
@@ -140,9 +140,9 @@ class htm_barrier : public barrier {
 template <class Contention, unsigned Shift, std::size_t Capacity>
 class htm_machine {
   /// Tells rivals what the contention policy needs to know of the attempt that is about to begin.
-  [[gnu::always_inline]] static nanos describe_attempt(const frame& section, reader_slot& own,
-                                                       nanos birth,
-                                                       std::uint64_t earlier_work) noexcept {
+  TXSYNC_DETAIL_INLINE static nanos describe_attempt(const frame& section, reader_slot& own,
+                                                     nanos birth,
+                                                     std::uint64_t earlier_work) noexcept {
     if (birth == eternity && !ages_lazily<Contention>) birth = platform::now();
     mark_table& table = own_table(own);
     table.lock = section.lock;
@@ -187,7 +187,7 @@ class htm_machine {
                                      Shift,
                                      Capacity};
 
-  [[gnu::always_inline]] static bool try_begin(frame& section, std::uint64_t seen) noexcept {
+  TXSYNC_DETAIL_INLINE static bool try_begin(frame& section, std::uint64_t seen) noexcept {
     return try_begin_speculating(section, seen, mode, [&](reader_slot& own) {
       if (!marks_of(own, relaxed)) return false;
       if (const nanos birth = describe_attempt(section, own, eternity, 0); birth != eternity) {
@@ -221,7 +221,7 @@ struct htm_engine {
 
   static lock_mode mode(const lock_word& /*lock*/) noexcept { return lock_mode::htm; }
 
-  [[gnu::always_inline]] static void begin(frame& section) {
+  TXSYNC_DETAIL_INLINE static void begin(frame& section) {
     begin_speculating<machine::try_begin>(section);
   }
 };

@@ -21,7 +21,7 @@ struct mutex_engine {
 
   static lock_mode mode(const lock_word& /*lock*/) noexcept { return lock_mode::mutex; }
 
-  [[gnu::always_inline]] static void begin(frame& section) {
+  TXSYNC_DETAIL_INLINE static void begin(frame& section) {
     const std::uint64_t seen = section.lock->word.load(relaxed);
     if (word::held(seen) || !try_begin_as_owner(section, seen)) [[unlikely]] {
       begin_slowly(section);

@@ -53,32 +53,32 @@ class store_first_barrier : public Reader {
  public:
   static constexpr bool races = true;
 
-  [[gnu::always_inline]] explicit store_first_barrier(frame& open) noexcept
+  TXSYNC_DETAIL_INLINE explicit store_first_barrier(frame& open) noexcept
       : Reader(open), word_(open.owner->outermost->lock->word) {}
   store_first_barrier(const store_first_barrier&) = delete;
   store_first_barrier& operator=(const store_first_barrier&) = delete;
-  [[gnu::always_inline]] ~store_first_barrier() { await_readers(this->owner()); }
+  TXSYNC_DETAIL_INLINE ~store_first_barrier() { await_readers(this->owner()); }
 
-  [[nodiscard, gnu::always_inline]] bool may_load_racing() const noexcept {
+  [[nodiscard]] TXSYNC_DETAIL_INLINE bool may_load_racing() const noexcept {
     return !this->unchecked() &&
            this->signal() == (this->section().checks.calm ^ slot_state::validates);
   }
 
   /// After such loads, which acquire a writer's claim if they have seen its store.
-  [[gnu::always_inline]] void validate(source_site where) {
+  TXSYNC_DETAIL_INLINE void validate(source_site where) {
     if ((word_.load(relaxed) & word::storing) != 0) [[unlikely]] {
       fail_validation(this->owner(), where);
     }
   }
 
-  [[gnu::always_inline]] bool may_store_racing(source_site where) {
+  TXSYNC_DETAIL_INLINE bool may_store_racing(source_site where) {
     if (this->unchecked()) return true;
     if (!may_load_racing() || !try_store_first(this->section(), where)) return false;
     this->resume(true);
     return true;
   }
 
-  [[gnu::always_inline]] void before_store(source_site where, access wanted) {
+  TXSYNC_DETAIL_INLINE void before_store(source_site where, access wanted) {
     await_readers(this->owner());
     Reader::before_store(where, wanted);
   }

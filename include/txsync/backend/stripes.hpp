@@ -79,7 +79,7 @@ struct TXSYNC_DETAIL_VISIBLE stripe_directory {
   };
   alignas(cache_line) row rows[size / row_size];
 
-  [[gnu::always_inline]] atomic<std::uint16_t>& operator[](std::size_t stripe) noexcept {
+  TXSYNC_DETAIL_INLINE atomic<std::uint16_t>& operator[](std::size_t stripe) noexcept {
     return *reinterpret_cast<atomic<std::uint16_t>*>(reinterpret_cast<unsigned char*>(rows) +
                                                      stripe * sizeof(atomic<std::uint16_t>));
   }
@@ -89,7 +89,7 @@ struct TXSYNC_DETAIL_VISIBLE stripe_directory {
 
 static_assert(platform::stripe_bits <= 16, "a claim keeps its stripe in 16 bits");
 
-[[gnu::always_inline]] inline atomic<std::uint16_t>& entry_of(std::size_t stripe) noexcept {
+TXSYNC_DETAIL_INLINE inline atomic<std::uint16_t>& entry_of(std::size_t stripe) noexcept {
   return platform::process_state<stripe_directory>()[stripe];
 }
 
@@ -118,10 +118,9 @@ inline void stripe_directory::after_fork() noexcept {
 /// The first slot other than `own`, of any lock, whose mark on `stripe` is `least` or more and for
 /// which `test` holds; or null. `entry` is the stripe's. Adds the slots that it meets to `met`.
 template <class Test>
-[[gnu::always_inline]] inline reader_slot* find_mark(std::size_t stripe, std::uint16_t entry,
-                                                     std::uint8_t least, const reader_slot& own,
-                                                     std::uint32_t& met,
-                                                     const Test& test) noexcept {
+TXSYNC_DETAIL_INLINE inline reader_slot* find_mark(std::size_t stripe, std::uint16_t entry,
+                                                   std::uint8_t least, const reader_slot& own,
+                                                   std::uint32_t& met, const Test& test) noexcept {
   return reader_slots().find(stripe_entry::present_shards(entry), [&](reader_slot& each) {
     if (&each == &own) return false;
     ++met;
@@ -139,15 +138,15 @@ reader_slot* find_mark(std::size_t stripe, std::uint8_t least, const reader_slot
 }
 
 /// There must be room in the log.
-[[gnu::always_inline]] inline void note_new_claim(context& self, mark_table& own,
-                                                  std::size_t stripe, std::uint8_t as) noexcept {
+TXSYNC_DETAIL_INLINE inline void note_new_claim(context& self, mark_table& own, std::size_t stripe,
+                                                std::uint8_t as) noexcept {
   self.claims.push({stripe, mark::none, as});
   own.size.store(own.size.load(relaxed) + 1, relaxed);
 }
 
 /// Marks a stripe, and returns what in its entry stands in the way of a load. If anything does, the
 /// caller must overcome it or clear the mark.
-[[gnu::always_inline]] inline unsigned mark_as_read(mark_table& own, std::size_t stripe) noexcept {
+TXSYNC_DETAIL_INLINE inline unsigned mark_as_read(mark_table& own, std::size_t stripe) noexcept {
   own.marks[stripe].exchange(mark::read, seq_cst);
   return entry_of(stripe).load(seq_cst) & own.obstacles;
 }

@@ -40,15 +40,15 @@ inline constexpr protocol store_first_protocol{
     .before_store = become_tml_writer};
 
 template <const protocol& Mode>
-[[gnu::always_inline]] inline bool try_begin_tml(frame& section, std::uint64_t seen) noexcept {
+TXSYNC_DETAIL_INLINE inline bool try_begin_tml(frame& section, std::uint64_t seen) noexcept {
   return try_begin_speculating(section, seen, Mode, [](reader_slot&) { return true; });
 }
 
 struct tml_barrier : barrier {
   using barrier::barrier;
 
-  [[gnu::always_inline]] void before_loads(source_site where,
-                                           std::convertible_to<access> auto... each) {
+  TXSYNC_DETAIL_INLINE void before_loads(source_site where,
+                                         std::convertible_to<access> auto... each) {
     if (!may_load_plainly()) [[unlikely]] {
       check_loads(section(), where, each...);
     }
@@ -82,7 +82,7 @@ struct tml_engine {
 
   static lock_mode mode(const lock_word& /*lock*/) noexcept { return lock_mode::tml; }
 
-  [[gnu::always_inline]] static void begin(frame& section) {
+  TXSYNC_DETAIL_INLINE static void begin(frame& section) {
     begin_speculating<try_begin_tml<own_protocol>>(section);
   }
 };

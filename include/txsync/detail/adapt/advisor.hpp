@@ -85,7 +85,7 @@ inline bool take_lock_if_soon(frame& section) noexcept {
 
 /// For a backend that always speculates. `TryBegin(section, word)` is its fast way in.
 template <bool (*TryBegin)(frame&, std::uint64_t) noexcept>
-[[gnu::always_inline]] inline void begin_speculating(frame& section) {
+TXSYNC_DETAIL_INLINE inline void begin_speculating(frame& section) {
   const lock_word& lock = *section.lock;
   const std::uint64_t seen = lock.word.load(relaxed);
   const advice given = own_predictor().consult(section.where, &lock);

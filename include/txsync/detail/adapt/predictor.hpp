@@ -25,7 +25,7 @@ template <nanos (*Now)() noexcept>
 class basic_predictor {
  public:
   /// For each section that is about to speculate. With a null `lock`, only take_lock is learned.
-  [[gnu::always_inline]] advice consult(source_site where, const void* lock) noexcept {
+  TXSYNC_DETAIL_INLINE advice consult(source_site where, const void* lock) noexcept {
     latest_site_ = key_of(where);
     latest_lock_ = lock;
     record& known = records_[where.line() % size];

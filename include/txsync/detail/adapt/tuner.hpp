@@ -68,7 +68,7 @@ class measuring_tuner : public tuner_policy {
   static constexpr bool ignores_calm_locks = true;
 
   /// Counts a section that is about to take a free lock, unless it is time to look at the clock.
-  [[gnu::always_inline]] static bool try_count(const lock_word& lock, std::uint64_t seen) noexcept {
+  TXSYNC_DETAIL_INLINE static bool try_count(const lock_word& lock, std::uint64_t seen) noexcept {
     std::uint32_t& until_look = meter_for(lock).until_look;
     if (word::held(seen) || until_look == 0) return false;
     --until_look;
@@ -76,8 +76,8 @@ class measuring_tuner : public tuner_policy {
   }
 
   /// Before an outermost section enters the lock, whose word was `seen`. True if it did anything.
-  [[gnu::always_inline]] static bool before_section(context& self, const tuned_lock& target,
-                                                    std::uint64_t seen) noexcept {
+  TXSYNC_DETAIL_INLINE static bool before_section(context& self, const tuned_lock& target,
+                                                  std::uint64_t seen) noexcept {
     if ((seen & word::measured) == 0) return false;
     meter& own = meter_for(target.lock);
     if (own.until_look-- != 0) [[likely]] {

@@ -35,6 +35,13 @@
 #define TXSYNC_DETAIL_VISIBLE
 #endif
 
+// For inlining that is only for speed. Forced on an unoptimized build, it doubles the compile time.
+#ifdef __OPTIMIZE__
+#define TXSYNC_DETAIL_INLINE [[gnu::always_inline]]
+#else
+#define TXSYNC_DETAIL_INLINE
+#endif
+
 #if defined(__cpp_exceptions) || defined(_CPPUNWIND)
 #define TXSYNC_DETAIL_EXCEPTIONS 1
 #else

@@ -18,7 +18,7 @@ inline void report_access(const context& self, access wanted, bool stores) noexc
   for_each_suspended_extension(self, [&](extension& each) { each.before_access(wanted, stores); });
 }
 
-[[gnu::always_inline]] inline void admit_load(context& self, access wanted, source_site where) {
+TXSYNC_DETAIL_INLINE inline void admit_load(context& self, access wanted, source_site where) {
   if (self.speculating) {
     heed_abort_request(self, where);
     if (self.mode->before_load) self.mode->before_load(self, wanted, where);
@@ -36,7 +36,7 @@ struct sized {
 };
 
 /// May restart the section.
-[[gnu::always_inline]] inline void check_load(frame& section, access wanted, source_site where) {
+TXSYNC_DETAIL_INLINE inline void check_load(frame& section, access wanted, source_site where) {
   context& self = *section.owner;
   admit_load(self, wanted, where);
   if (self.attempt.tracks_loads) {
@@ -98,7 +98,7 @@ class barrier {
   /// Whether it lets some accesses race, as atomic ones. See backend/store_first.hpp.
   static constexpr bool races = false;
 
-  [[gnu::always_inline]] explicit barrier(frame& open) noexcept
+  TXSYNC_DETAIL_INLINE explicit barrier(frame& open) noexcept
       : section_(open), owner_(*open.owner) {
     if (hooks::traces()) open.check_everything();
     if (!open.checked) [[likely]] {
@@ -111,14 +111,14 @@ class barrier {
   [[nodiscard]] context& owner() const noexcept { return owner_; }
   [[nodiscard]] frame& section() const noexcept { return section_; }
 
-  [[gnu::always_inline]] void before_loads(source_site where,
-                                           std::convertible_to<access> auto... each) {
+  TXSYNC_DETAIL_INLINE void before_loads(source_site where,
+                                         std::convertible_to<access> auto... each) {
     if (!unchecked()) [[unlikely]] {
       check_loads(section_, where, each...);
     }
   }
 
-  [[gnu::always_inline]] void before_store(source_site where, access wanted) {
+  TXSYNC_DETAIL_INLINE void before_store(source_site where, access wanted) {
     if (!unchecked()) [[unlikely]] {
       resume(check_store(section_, wanted, where));
     }
@@ -134,12 +134,12 @@ class barrier {
  protected:
   /// For one that is not unchecked. Relaxed: an abort request is only that, and nobody acts on it
   /// until the section has left.
-  [[nodiscard, gnu::always_inline]] std::uint64_t signal() const noexcept {
+  [[nodiscard]] TXSYNC_DETAIL_INLINE std::uint64_t signal() const noexcept {
     return signal_->load(relaxed);
   }
 
   /// Whether it is, or else speculates by a protocol whose loads need only that all is calm.
-  [[nodiscard, gnu::always_inline]] bool may_load_plainly() const noexcept {
+  [[nodiscard]] TXSYNC_DETAIL_INLINE bool may_load_plainly() const noexcept {
     return unchecked() ||
            __builtin_expect(static_cast<long>(signal() == section_.checks.calm), 1) != 0;
   }

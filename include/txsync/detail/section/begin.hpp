@@ -9,7 +9,7 @@
 namespace txsync::detail {
 
 /// Makes `section` the only open one, in a thread that has no slow flag.
-[[gnu::always_inline]] inline void open_quickly(context& self, frame& section) noexcept {
+TXSYNC_DETAIL_INLINE inline void open_quickly(context& self, frame& section) noexcept {
   self.top = self.outermost = &section;
   this_user().slow_flags = slow_flag::delegated;
 }
@@ -27,7 +27,7 @@ namespace txsync::detail {
 // The fast paths. Each requires that the thread has no slow flag, and does nothing if it fails.
 
 /// As the owner of the lock, whose word was `seen`, and free.
-[[gnu::always_inline]] inline bool try_begin_as_owner(frame& section, std::uint64_t seen) noexcept {
+TXSYNC_DETAIL_INLINE inline bool try_begin_as_owner(frame& section, std::uint64_t seen) noexcept {
   const lock_user& user = this_user();
   if (user.slow_flags != 0) [[unlikely]] {
     return false;
@@ -46,8 +46,8 @@ namespace txsync::detail {
   return true;
 }
 
-[[gnu::always_inline]] inline void start_speculating(context& self, reader_slot& own,
-                                                     const protocol& mode) noexcept {
+TXSYNC_DETAIL_INLINE inline void start_speculating(context& self, reader_slot& own,
+                                                   const protocol& mode) noexcept {
   self.speculating = &own;
   self.mode = &mode;
   self.commit_flags |= commit_flag::speculates;
@@ -55,9 +55,8 @@ namespace txsync::detail {
 }
 
 /// Arrives in the lock, whose word was `seen`. False if the word is held or its mode has changed.
-[[gnu::always_inline]] inline bool try_speculate(frame& section, reader_slot& own,
-                                                 std::uint64_t seen,
-                                                 const protocol& mode) noexcept {
+TXSYNC_DETAIL_INLINE inline bool try_speculate(frame& section, reader_slot& own, std::uint64_t seen,
+                                               const protocol& mode) noexcept {
   // Looking first spares an owner from waiting for somebody who is about to turn back.
   if (word::held(seen)) return false;
   if (((visit(*section.lock, own, mode.arrives_with) ^ seen) & (word::owner | word::mode)) != 0)
@@ -69,16 +68,16 @@ namespace txsync::detail {
   return true;
 }
 
-[[gnu::always_inline]] inline checking checks_from(const reader_slot& own, const lock_word& lock,
-                                                   const protocol& mode) noexcept {
+TXSYNC_DETAIL_INLINE inline checking checks_from(const reader_slot& own, const lock_word& lock,
+                                                 const protocol& mode) noexcept {
   return {&own.state, slot_state::in(&lock) | mode.tag, own.attachment.load(relaxed)};
 }
 
 /// Speculating. `prepare(slot)` says whether the slot is ready for `mode`.
 template <class Prepare>
-[[gnu::always_inline]] inline bool try_begin_speculating(frame& section, std::uint64_t seen,
-                                                         const protocol& mode,
-                                                         const Prepare& prepare) noexcept {
+TXSYNC_DETAIL_INLINE inline bool try_begin_speculating(frame& section, std::uint64_t seen,
+                                                       const protocol& mode,
+                                                       const Prepare& prepare) noexcept {
   const lock_user& user = this_user();
   reader_slot* own = user.first_slot;
   if (user.slow_flags != 0 || !own || !prepare(*own) || !try_speculate(section, *own, seen, mode)) {

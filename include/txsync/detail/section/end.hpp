@@ -6,7 +6,7 @@
 namespace txsync::detail {
 
 /// Ends an outermost attempt that needs no more than to leave its lock.
-[[gnu::always_inline]] inline void leave_lock(frame& section, bool speculates) noexcept {
+TXSYNC_DETAIL_INLINE inline void leave_lock(frame& section, bool speculates) noexcept {
   context& self = *section.owner;
   lock_word& lock = *section.lock;
   self.top = nullptr;
@@ -17,7 +17,7 @@ namespace txsync::detail {
 }
 
 /// The fast commit, for an outermost section that owns its lock and has nothing else to do.
-[[gnu::always_inline]] inline bool try_commit_quickly(frame& section) noexcept {
+TXSYNC_DETAIL_INLINE inline bool try_commit_quickly(frame& section) noexcept {
   if (section.owner->commit_flags != 0) [[unlikely]] {
     return false;
   }
@@ -255,7 +255,7 @@ inline void validate(frame& section) {
 }
 
 /// Commits an outermost section that has only speculated, made actions or been guessed at.
-[[gnu::always_inline]] inline bool try_commit_plainly(frame& section) {
+TXSYNC_DETAIL_INLINE inline bool try_commit_plainly(frame& section) {
   context& self = *section.owner;
   const unsigned flags = self.commit_flags;
   constexpr unsigned plain = commit_flag::speculates | commit_flag::has_actions |

@@ -41,7 +41,7 @@ class TXSYNC_DETAIL_BUILD_TAG handle {
   static_assert(instantiated<enrol_sections<std::void_t<Barrier>>>);
 
  public:
-  [[gnu::always_inline]] explicit handle(frame& open) noexcept
+  TXSYNC_DETAIL_INLINE explicit handle(frame& open) noexcept
       : barrier_(open), note_(hooks::handle_made(open)) {}
 
   [[nodiscard]] frame& section(source_site where = {}) const noexcept {
@@ -58,7 +58,7 @@ class TXSYNC_DETAIL_BUILD_TAG handle {
   }
 
   template <class... Places>
-  [[gnu::always_inline]] void admit_loads(source_site where, const Places&... places) {
+  TXSYNC_DETAIL_INLINE void admit_loads(source_site where, const Places&... places) {
     (hooks::before_access(note_, extent_of(places), where), ...);
     barrier_.before_loads(where,
                           sized<access_size<held_by<const Places>>>{extent_of(places).place}...);
@@ -67,7 +67,7 @@ class TXSYNC_DETAIL_BUILD_TAG handle {
 
   /// Copies of the places, as a `Result`.
   template <class Result, class... Places>
-  [[gnu::always_inline]] Result load(source_site where, const Places&... places) {
+  TXSYNC_DETAIL_INLINE Result load(source_site where, const Places&... places) {
     if constexpr (Barrier::races && (raceable<held_by<const Places>> && ...)) {
       if (barrier_.may_load_racing() && (detail::is_aligned(detail::open_place(places)) && ...)) {
         (hooks::before_access(note_, extent_of(places), where), ...);
@@ -86,7 +86,7 @@ class TXSYNC_DETAIL_BUILD_TAG handle {
   }
 
   template <class Place, class Value>
-  [[gnu::always_inline]] void store(Place& place, Value&& value, source_site where) {
+  TXSYNC_DETAIL_INLINE void store(Place& place, Value&& value, source_site where) {
     using held = held_by<Place>;
     static_assert(instantiated<check_store_types<held, Value>>);
     if constexpr (storable<held> && std::is_convertible_v<Value, held>) {
@@ -116,7 +116,7 @@ class TXSYNC_DETAIL_BUILD_TAG handle {
   }
 
   template <class Place, class Change>
-  [[gnu::always_inline]] auto modify(Place& place, Change& change, source_site where) {
+  TXSYNC_DETAIL_INLINE auto modify(Place& place, Change& change, source_site where) {
     static_assert(instantiated<check_store_types<held_by<Place>, value_of<Place>>>);
     // Asking to write at once avoids two readers that then both want to. And with both barriers
     // passed, no restart can jump over the copy.
@@ -157,14 +157,14 @@ class TXSYNC_DETAIL_BUILD_TAG handle {
 
  private:
   template <class T>
-  [[gnu::always_inline]] T load_scalar(const T& source, source_site where) const noexcept {
+  TXSYNC_DETAIL_INLINE T load_scalar(const T& source, source_site where) const noexcept {
     platform::note_racing(barrier_.section().lock, __builtin_addressof(source), sizeof source,
                           false, where);
     return detail::load_racing(source);
   }
 
   template <class Place>
-  [[gnu::always_inline]] void store_scalar(Place& place, value_of<Place> value, source_site where) {
+  TXSYNC_DETAIL_INLINE void store_scalar(Place& place, value_of<Place> value, source_site where) {
     auto& target = detail::open_place(place);
     hooks::before_access(note_, extent_of(place), where);
     if (detail::is_aligned(target) && barrier_.may_store_racing(where)) {
@@ -196,15 +196,14 @@ class TXSYNC_DETAIL_BUILD_TAG handle {
   }
 
   template <class Place>
-  [[gnu::always_inline]] void admit_store(source_site where, const Place& place) {
+  TXSYNC_DETAIL_INLINE void admit_store(source_site where, const Place& place) {
     hooks::before_access(note_, extent_of(place), where);
     barrier_.before_store(where, extent_of(place));
     admitted(place, true, where);
   }
 
   template <class Place>
-  [[gnu::always_inline]] void admitted(const Place& place, bool stores,
-                                       source_site where) noexcept {
+  TXSYNC_DETAIL_INLINE void admitted(const Place& place, bool stores, source_site where) noexcept {
     const access extent = extent_of(place);
     const lock_word* lock = barrier_.section().lock;
     stores ? platform::note_store(lock, extent.place, extent.size, where)
@@ -213,8 +212,8 @@ class TXSYNC_DETAIL_BUILD_TAG handle {
   }
 
   template <class Place>
-  [[gnu::always_inline]] static void report(const Place& place, bool stores,
-                                            source_site where) noexcept {
+  TXSYNC_DETAIL_INLINE static void report(const Place& place, bool stores,
+                                          source_site where) noexcept {
     hooks::after_access(
         {extent_of(place), stores, place_traits<Place>::is_wrapper, std::is_empty_v<Place>}, where);
   }

@@ -55,7 +55,7 @@ template <class Entry>
 
 /// Makes room in one of the context's logs, or throws and changes nothing.
 template <class Entry>
-[[gnu::always_inline]] inline void reserve(context& self, log<Entry>& entries, std::size_t count) {
+TXSYNC_DETAIL_INLINE inline void reserve(context& self, log<Entry>& entries, std::size_t count) {
   if (!entries.has_room(count)) [[unlikely]] {
     grow_log(self, entries, count);
   }

@@ -57,7 +57,7 @@ void check_store_types() {
 
 /// Trivial objects go by way of their bytes, so that the place may be misaligned.
 template <class T>
-[[gnu::always_inline]] inline T copy_of(const T& place) {
+TXSYNC_DETAIL_INLINE inline T copy_of(const T& place) {
   if constexpr (std::is_trivially_copyable_v<T>) {
     std::array<unsigned char, sizeof(T)> bytes;
     if constexpr (data_size<T>() != sizeof(T)) bytes = {};
@@ -96,8 +96,8 @@ struct kept_bytes final : kept_value {
 };
 
 template <std::size_t Size>
-[[gnu::always_inline]] inline bool keep_moved_local([[maybe_unused]] context& self,
-                                                    [[maybe_unused]] void* place) {
+TXSYNC_DETAIL_INLINE inline bool keep_moved_local([[maybe_unused]] context& self,
+                                                  [[maybe_unused]] void* place) {
 #ifdef TXSYNC_DETAIL_ASAN
   if (platform::real_frame_of(place) == 0) return false;
   log_kept_value(self, make_action<kept_bytes<Size>>(self, place), {place, Size});
@@ -108,7 +108,7 @@ template <std::size_t Size>
 }
 
 template <class T>
-[[gnu::always_inline]] inline void write_bytes(void* target, const T& value) noexcept {
+TXSYNC_DETAIL_INLINE inline void write_bytes(void* target, const T& value) noexcept {
   if constexpr (std::is_scalar_v<T>) {
     // With its type, so that the compiler may keep the log's top in a register.
     using unaligned [[gnu::aligned(1)]] = T;
@@ -128,7 +128,7 @@ template <class T>
 }
 
 template <class T>
-[[gnu::always_inline]] inline void overwrite_bytes(context& self, T& place, const T& value) {
+TXSYNC_DETAIL_INLINE inline void overwrite_bytes(context& self, T& place, const T& value) {
   constexpr std::size_t size = data_size<T>();
   void* target = __builtin_addressof(place);
   if (!detail::keep_moved_local<size>(self, target)) {
@@ -142,7 +142,7 @@ template <class T>
 
 /// For a caller that makes the store itself.
 template <class T>
-[[gnu::always_inline]] inline void log_old_bytes(context& self, T& place) {
+TXSYNC_DETAIL_INLINE inline void log_old_bytes(context& self, T& place) {
   void* target = __builtin_addressof(place);
   if (detail::keep_moved_local<sizeof(T)>(self, target)) return;
   reserve(self, self.undo, undo_entries_for(sizeof(T)));
@@ -151,7 +151,7 @@ template <class T>
 
 /// Logs the old value and stores the new one, or throws and does neither.
 template <class T, class Value>
-[[gnu::always_inline]] inline void overwrite(context& self, T& place, Value&& value) {
+TXSYNC_DETAIL_INLINE inline void overwrite(context& self, T& place, Value&& value) {
   if constexpr (!std::is_trivially_copyable_v<T>) {
     detail::overwrite_object(self, place, std::forward<Value>(value));
   } else if constexpr (std::is_class_v<T> && std::is_assignable_v<T&, Value> &&
@@ -167,7 +167,7 @@ template <class T, class Value>
 /// Calls `change(copy)` and stores the copy. The result is built in the caller's own object, so no
 /// move of it can throw once the store has happened.
 template <class T, class Change>
-[[gnu::always_inline]] inline std::decay_t<std::invoke_result_t<Change&, T&>> change_and_overwrite(
+TXSYNC_DETAIL_INLINE inline std::decay_t<std::invoke_result_t<Change&, T&>> change_and_overwrite(
     context& self, T& place, T& copy, Change& change) {
   std::decay_t<std::invoke_result_t<Change&, T&>> result = change(copy);
   detail::overwrite(self, place, std::move(copy));
@@ -175,9 +175,8 @@ template <class T, class Change>
 }
 
 template <class T, class Change>
-requires std::is_void_v<std::invoke_result_t<Change&, T&>>
-[[gnu::always_inline]] inline void change_and_overwrite(context& self, T& place, T& copy,
-                                                        Change& change) {
+requires std::is_void_v<std::invoke_result_t<Change&, T&>> TXSYNC_DETAIL_INLINE inline void
+change_and_overwrite(context& self, T& place, T& copy, Change& change) {
   change(copy);
   detail::overwrite(self, place, std::move(copy));
 }

@@ -22,7 +22,7 @@ namespace txsync::detail {
 
 /// An owner may store atomically beside readers that validate. It calls this before it does
 /// anything else to the lock's data, enters another section or lock, or leaves its body.
-[[gnu::always_inline]] inline void await_readers(context& self) noexcept {
+TXSYNC_DETAIL_INLINE inline void await_readers(context& self) noexcept {
   if (self.readers_inside) [[unlikely]] {
     drain_readers(self);
   }
@@ -32,7 +32,7 @@ inline void release_claims(context& self, std::size_t mark) noexcept {
   if (self.claims.size() > mark) self.mode->release_claims(self, mark);
 }
 
-[[gnu::always_inline]] inline void stop_speculating(context& self) noexcept {
+TXSYNC_DETAIL_INLINE inline void stop_speculating(context& self) noexcept {
   if (!self.claims.empty()) self.mode->release_claims(self, 0);
   depart(*std::exchange(self.speculating, nullptr));
 }

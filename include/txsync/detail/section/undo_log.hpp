@@ -27,7 +27,7 @@ class kept_value : public action {
 class undo_entry {
  public:
   template <std::size_t Size>
-  [[gnu::always_inline]] static undo_entry of_bytes(void* place) noexcept {
+  TXSYNC_DETAIL_INLINE static undo_entry of_bytes(void* place) noexcept {
     undo_entry made(address_of(place) | (Size == 8 ? 0 : narrow));
     std::memcpy(&made.old_, place, Size);
     if constexpr (Size != 8) made.old_ |= std::uint64_t{Size} << count_shift;
@@ -38,7 +38,7 @@ class undo_entry {
   }
 
   /// Volatile, or GCC would make one vector store of the two, at twice the instructions.
-  [[gnu::always_inline]] void copy_to(undo_entry& target) const noexcept {
+  TXSYNC_DETAIL_INLINE void copy_to(undo_entry& target) const noexcept {
     static_cast<volatile std::uint64_t&>(target.address_) = address_;
     target.old_ = old_;
   }
@@ -86,7 +86,7 @@ constexpr std::size_t undo_entries_for(std::size_t size) noexcept { return (size
 
 /// Logs `Size` bytes that are about to be overwritten. There must be room.
 template <std::size_t Size>
-[[gnu::always_inline]] inline void log_bytes(undo_log& undo, void* place) noexcept {
+TXSYNC_DETAIL_INLINE inline void log_bytes(undo_log& undo, void* place) noexcept {
   auto* const bytes = static_cast<unsigned char*>(place);
   for (std::size_t offset = 0; offset + 8 <= Size; offset += 8) {
     undo_entry::of_bytes<8>(bytes + offset).copy_to(undo.extend());
