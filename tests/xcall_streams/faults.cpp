@@ -96,6 +96,56 @@ TEST_CASE("with a fault at any system call, a blocked read still wakes or fails"
   }
 }
 
+TEST_CASE("with a fault at any system call, new descriptors are used or the failure is reported") {
+  FOR_EACH_BACKEND;
+  const int error = GENERATE(EINTR, EIO, EMFILE);
+  int position = 1;
+  for (bool struck = true; struck; ++position) {
+    CAPTURE(error, position);
+    const channel line("socket");
+    const int listener = ::socket(AF_INET, SOCK_STREAM, 0);
+    const int client = ::socket(AF_INET, SOCK_STREAM, 0);
+    sockaddr_in address{};
+    address.sin_family = AF_INET;
+    address.sin_addr.s_addr = htonl(INADDR_LOOPBACK);
+    REQUIRE(::bind(listener, reinterpret_cast<sockaddr*>(&address), sizeof address) == 0);
+    REQUIRE(::listen(listener, 1) == 0);
+    address = local_address(listener);
+    REQUIRE(::connect(client, reinterpret_cast<sockaddr*>(&address), sizeof address) == 0);
+    const std::size_t before = open_descriptors();
+    int early = 0;
+    int made[4] = {};
+    planned_fault() = {position, error};
+    const int late = late_error_of([&] {
+      lock.atomically([&](handle& tx) {
+        const auto ok = [&](int result) { return (early = result < 0 ? errno : 0) == 0; };
+        std::ranges::fill(made, -1);
+        if (!ok(xcall::pipe(tx, made))) return;
+        if (!ok(made[2] = xcall::socket(tx, AF_UNIX, SOCK_STREAM, 0))) return;
+        if (!ok(xcall::shutdown(tx, line.out, SHUT_WR))) return;
+        if (tx.status().attempt == 1 && !txsync::detail::section_of(tx).irrevocable) tx.restart();
+        ok(made[3] = xcall::accept(tx, listener, nullptr, nullptr));
+      });
+    });
+    struck = std::exchange(planned_fault(), {}).struck;
+    if (early == 0 && late == 0) {
+      char next = 0;
+      CHECK(::recv(line.in, &next, 1, MSG_DONTWAIT) == 0);
+    } else {
+      CHECK(error != EINTR);
+      CHECK((early != 0 ? early : std::abs(late)) == error);
+    }
+    if (late < 0) std::ranges::fill(made, -1);
+    pollfd queued{listener, POLLIN, 0};
+    CHECK(::poll(&queued, 1, made[3] < 0 ? 30'000 : 0) == (made[3] < 0 ? 1 : 0));
+    for (int& fd : made) close_plainly(fd);
+    CHECK(open_descriptors() == before);
+    ::close(client);
+    ::close(listener);
+  }
+  CHECK(position > 10);
+}
+
 TEST_CASE("four reads of a pipe take five system calls") {
   FOR_EACH_BACKEND;
   const channel line("pipe");
@@ -142,6 +192,7 @@ TEST_CASE("a thread that cannot be started is reported") {
 
 WRAP(int, accept4, (int fd, sockaddr* peer, socklen_t* size, int flags), (fd, peer, size, flags),
      nullptr)
+WRAP(int, getpeername, (int fd, sockaddr* peer, socklen_t* size), (fd, peer, size), nullptr)
 WRAP(int, ioctl, (int fd, unsigned long request, void* argument), (fd, request, argument), nullptr)
 WRAP(int, open, (const char* path, int flags, mode_t mode), (path, flags, mode), nullptr)
 WRAP(int, pipe2, (int* ends, int flags), (ends, flags), nullptr)

@@ -171,14 +171,8 @@ inline int fsync(int fd) noexcept {
 inline int fstatat(int directory, const char* path, struct stat* status, int flags) noexcept {
   return call([&] { return ::fstatat(directory, path, status, flags); });
 }
-inline ssize_t readlink(const char* path, char* text, std::size_t size) noexcept {
-  return call([&] { return ::readlink(path, text, size); });
-}
 inline ssize_t getdents(int fd, void* records, std::size_t size) noexcept {
   return call([&] { return ::getdents64(fd, records, size); });
-}
-inline int mkdir(const char* path, mode_t mode) noexcept {
-  return call([&] { return ::mkdir(path, mode); });
 }
 inline int unlinkat(int directory, const char* path, int flags) noexcept {
   return call([&] { return ::unlinkat(directory, path, flags); });
@@ -186,17 +180,6 @@ inline int unlinkat(int directory, const char* path, int flags) noexcept {
 inline int renameat2(int from_directory, const char* from, int to_directory, const char* to,
                      unsigned flags) noexcept {
   return call([&] { return ::renameat2(from_directory, from, to_directory, to, flags); });
-}
-
-/// The mount that `path` is on, or 0 on a kernel before 5.8, which does not say.
-inline int mount_of([[maybe_unused]] const char* path, std::uint64_t& mount) noexcept {
-  mount = 0;
-#ifdef STATX_MNT_ID
-  struct statx status {};
-  if (call([&] { return ::statx(AT_FDCWD, path, 0, STATX_MNT_ID, &status); }) != 0) return -1;
-  if ((status.stx_mask & STATX_MNT_ID) != 0) mount = status.stx_mnt_id;
-#endif
-  return 0;
 }
 
 }  // namespace sys
