@@ -1,17 +1,17 @@
 // A key-value server whose table, log and replies always agree: one section reads a request,
-// changes the table, appends to the log and sends the reply. Each of those is a line:
+// appends to the log, changes the table and sends the reply. Each of those is a line:
 //
 //   set KEY VALUE   the value that it replaces, as "value OLD", or "none"
 //   get KEY         "value VALUE", or "none"
 //   del KEY         the value that it removes, likewise
 //
+// A change that cannot be logged is not made, and its reply is an error.
 // A reply is sent under the section's locks, so a client that never reads holds up the others.
 #pragma once
 
 #include <netinet/in.h>
 #include <txsync/txsync.hpp>
 #include <txsync/xcall.hpp>
-#include <txsync/xcall/sockets.hpp>
 
 #include <map>
 #include <optional>
@@ -35,7 +35,7 @@ class server {
  public:
   static constexpr std::size_t longest_request = 100;
 
-  /// Listens on 127.0.0.1, on a port that the kernel picks. `log` is open with O_APPEND.
+  /// Listens on 127.0.0.1, on a port that the kernel picks. Nobody else writes to `log`.
   explicit server(int log) : log_(log) {
     address_.sin_family = AF_INET;
     address_.sin_addr.s_addr = htonl(INADDR_LOOPBACK);
@@ -88,8 +88,6 @@ class server {
     for (std::thread& worker : workers) worker.join();
   }
 
-  // An append that fails at commit throws late_error, which ends the program: the table and that
-  // one reply are ahead of the log.
   void serve(int client) {
     std::error_code unsent;
     for (bool more = true; more && !unsent;) {
@@ -125,13 +123,22 @@ class server {
     if (verb != "set" && words.size() != 2) return "error: expected " + verb + " KEY";
 
     const std::optional<std::string> old = table_.find(tx, words[1]);
+    if (verb != "get" && !append_to_log(tx, request + '\n'))
+      return "error: the log cannot be written";
     if (verb == "set") table_.insert_or_assign(tx, words[1], words[2]);
     if (verb == "del") table_.erase(tx, words[1]);
-    if (verb != "get") {
-      const std::string record = request + '\n';
-      checked(xcall::write(tx, log_, record.data(), record.size()), "the log");
-    }
     return old ? "value " + *old : "none";
+  }
+
+  // An append that waited for the commit would fail too late to stop the change and the reply. An
+  // exclusive section's runs at once. Part of a record is cut off again.
+  bool append_to_log(handle& tx, const std::string& record) const {
+    tx.become_exclusive();
+    const off_t end = checked(xcall::lseek(tx, log_, 0, SEEK_END), "the log");
+    const ssize_t written = xcall::write(tx, log_, record.data(), record.size());
+    if (written == std::ssize(record)) return true;
+    if (written > 0) checked(xcall::ftruncate(tx, log_, end), "the log");
+    return false;
   }
 
   txsync::htm_lock lock_;

@@ -2,8 +2,10 @@
 #ifndef TXSYNC_CHECKED
 #define TXSYNC_CHECKED
 #endif
+#include <sys/resource.h>
 #include <txsync/xcall.hpp>
 
+#include <csignal>
 #include <cstdio>
 #include <cstdlib>
 
@@ -48,6 +50,30 @@ void send_bad_requests(const key_value::server& server) {
   ::close(fd);
 }
 
+// With `room` for none of the second record, or for a part of it.
+void fill_the_log(rlim_t room) {
+  std::FILE* log = std::tmpfile();
+  expect(log != nullptr && ::fcntl(fileno(log), F_SETFL, O_APPEND) == 0, "there is a log");
+  expect(std::signal(SIGXFSZ, SIG_IGN) != SIG_ERR, "a full log raises no signal");
+  rlimit usual{};
+  expect(::getrlimit(RLIMIT_FSIZE, &usual) == 0, "the limit is known");
+  const rlimit tight{room, usual.rlim_max};
+  key_value::server server(fileno(log));
+  const int fd = server.connect();
+  expect(ask(fd, "set a 1\n") == "none", "the first change is made");
+  expect(::setrlimit(RLIMIT_FSIZE, &tight) == 0, "the limit is set");
+  const std::string refusal = ask(fd, "set a 2\n");
+  expect(::setrlimit(RLIMIT_FSIZE, &usual) == 0, "the limit is lifted");
+  expect(refusal == "error: the log cannot be written", "the second change is refused");
+  expect(ask(fd, "set a 3\n") == "value 1", "it has not changed the table");
+  ::close(fd);
+  char records[32] = {};
+  expect(::pread(fileno(log), records, sizeof records - 1, 0) > 0 &&
+             std::string(records) == "set a 1\nset a 3\n",
+         "nor is any of it in the log");
+  expect(std::fclose(log) == 0, "the log is closed");
+}
+
 }  // namespace
 
 int main() {
@@ -56,6 +82,9 @@ int main() {
   txsync::htm_lock probe;
   probe.atomically([&](txsync::htm_lock::transaction&) { ++runs; });
   expect(runs > 1, "restarts are forced");
+
+  fill_the_log(8);
+  fill_the_log(11);
 
   std::FILE* log = std::tmpfile();
   expect(log != nullptr && ::fcntl(fileno(log), F_SETFL, O_APPEND) == 0, "there is a log");

@@ -1,5 +1,6 @@
 // Options, flags and states that change what a call on a stream returns, or when.
 #include <linux/net_tstamp.h>
+#include <linux/netlink.h>
 
 #include "xcall_streams/fixtures.hpp"
 
@@ -93,6 +94,7 @@ TEST_CASE("SO_SNDTIMEO ends a flush, and nothing is sent after the gap") {
   const channel line("socket");
   set_time_limit(line.out, SO_SNDTIMEO, 2);
   ::fcntl(line.out, F_SETFL, GENERATE(0, O_NONBLOCK));
+  const bool through_copy = GENERATE(false, true);
   std::error_code first, second;
   const auto empty_out = [&] {
     char buffer[1 << 14];
@@ -100,14 +102,55 @@ TEST_CASE("SO_SNDTIMEO ends a flush, and nothing is sent after the gap") {
   };
   const std::string flood(1 << 23, 'x');
   lock.atomically([&](handle& tx) {
+    const int copy = xcall::dup(tx, line.out);
     write_text(tx, line.out, flood, &first);
     xcall::defer(tx, empty_out);
-    write_text(tx, line.out, "y", &second);
+    write_text(tx, through_copy ? copy : line.out, "y", &second);
+    xcall::close(tx, copy);
   });
   CHECK(first == std::errc::resource_unavailable_try_again);
   CHECK(second == first);
   lock.atomically([&](handle& tx) { write_text(tx, line.out, "z"); });
   CHECK(line.drain() == "z");
+}
+
+TEST_CASE("a flush that times out before a shutdown does not fail the writes that follow it") {
+  FOR_EACH_BACKEND;
+  const channel line("socket");
+  set_time_limit(line.out, SO_SNDTIMEO, 2);
+  std::error_code first, second;
+  const std::string flood(1 << 23, 'x');
+  lock.atomically([&](handle& tx) {
+    write_text(tx, line.out, flood, &first);
+    xcall::shutdown(tx, line.out, SHUT_RD);
+    tx.become_exclusive();
+    char buffer[1 << 14];
+    while (::recv(line.in, buffer, sizeof buffer, MSG_DONTWAIT) > 0) continue;
+    write_text(tx, line.out, "y", &second);
+  });
+  CHECK(first == std::errc::resource_unavailable_try_again);
+  CHECK(!second);
+  CHECK(line.drain() == "y");
+}
+
+TEST_CASE("a read of a socket that is not listed makes the section exclusive") {
+  FOR_EACH_BACKEND;
+  const bool is_listed = GENERATE(true, false);
+  const int fd = is_listed ? ::socket(AF_INET, SOCK_DGRAM | SOCK_NONBLOCK, 0)
+                           : ::socket(AF_NETLINK, SOCK_DGRAM | SOCK_NONBLOCK, NETLINK_USERSOCK);
+  if (fd < 0) {
+    WARN("skipped: no such socket may be made");
+    return;
+  }
+  std::string got;
+  bool committed = false;
+  lock.abandon([&](handle& tx) {
+    xcall::defer(tx, [&] { committed = true; });
+    got = read_text(tx, fd);
+  });
+  CHECK(got == failure(EAGAIN));
+  CHECK(committed != is_listed);
+  ::close(fd);
 }
 
 TEST_CASE("a read does not spin on an error queue, and still wakes") {

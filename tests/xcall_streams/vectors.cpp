@@ -34,6 +34,38 @@ TEST_CASE("vectors on a file are undone, also under O_DIRECT") {
   ::close(fd);
 }
 
+TEST_CASE("each appended vector keeps its own bytes, and the section reads them back") {
+  FOR_EACH_BACKEND;
+  char path[] = "/tmp/txsync-vector-XXXXXX";
+  const int fd = ::mkostemp(path, O_APPEND);
+  ::unlink(path);
+  const auto append = [&](handle& tx, char letter) {
+    const iovec parts[] = {{&letter, 1}, {&letter, 1}};
+    xcall::writev(tx, fd, parts, 2);
+  };
+  std::string seen = ".....";
+  off_t size_within = -1;
+  lock.atomically([&](handle& tx) {
+    append(tx, 'a');
+    lock.abandon([&](handle& child) { append(child, 'x'); });
+    append(tx, 'b');
+    const iovec parts[] = {{seen.data(), 1}, {seen.data() + 1, 4}};
+    xcall::lseek(tx, fd, 0, SEEK_SET);
+    xcall::readv(tx, fd, parts, 2);
+    struct stat status {};
+    if (::fstat(fd, &status) == 0) size_within = status.st_size;
+    if (tx.status().attempt == 1) tx.restart();
+    tx.become_exclusive();
+    append(tx, 'c');
+  });
+  CHECK(seen == "aabb.");
+  CHECK(size_within == 0);
+  char stored[8] = {};
+  CHECK(::pread(fd, stored, 7, 0) == 6);
+  CHECK(std::string(stored) == "aabbcc");
+  ::close(fd);
+}
+
 TEST_CASE("a bad vector fails at the call, and transfers nothing") {
   FOR_EACH_BACKEND;
   const channel line("socket");

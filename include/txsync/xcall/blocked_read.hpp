@@ -74,8 +74,7 @@ class blocked_read {
     if (is_shut_down_) return after_wait::read_again;
     set_deadline(got);
     if (platform::now() >= deadline_) return is_socket() ? would_block() : after_wait::finish;
-    sleep(got, events & (asks(MSG_PEEK) && got != 0 ? POLLERR | POLLIN : POLLERR));
-    return after_wait::read_again;
+    return sleep(got, events & (asks(MSG_PEEK) && got != 0 ? POLLERR | POLLIN : POLLERR));
   }
 
  private:
@@ -111,7 +110,7 @@ class blocked_read {
     }
   }
 
-  void sleep(std::size_t got, int stale) {
+  after_wait sleep(std::size_t got, int stale) {
     constexpr nanos soon = 20'000'000;
     constexpr nanos seldom = 250'000'000;
     if (is_socket()) find_low_water_mark();
@@ -122,8 +121,15 @@ class blocked_read {
       until = (std::min)(until, platform::now() + (may_be_missed || got != 0 ? soon : seldom));
     }
     const int watched = revocable_use::lasting_number(xcalls_of(self_), source_.fd);
-    if (self_.outermost->pinned) return sleep_until_news(watched, stale, -1, until);
-    wait_before_rerun<input_wait>(self_, source_.key(sentinel_kind::input), watched, until, stale);
+    if (self_.outermost->pinned) {
+      sleep_until_news(watched, stale, -1, until);
+      return after_wait::read_again;
+    }
+    const sentinel_key key = source_.key(sentinel_kind::input);
+    bool is_short_of_memory = false;
+    guarded([&] { wait_before_rerun<input_wait>(self_, key, watched, until, stale); },
+            [&] { return is_short_of_memory = got != 0; });
+    if (is_short_of_memory) return after_wait::finish;
     restart(self_, {.target = self_.outermost, .reason = restart_reason::retry, .where = {}});
   }
 

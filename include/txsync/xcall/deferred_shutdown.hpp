@@ -72,7 +72,7 @@ class deferred_shutdown final : public action {
 
  private:
   void settle() noexcept {
-    if (std::exchange(note_.is_pending, false)) --socket_.deferred_writes;
+    if (std::exchange(note_.is_pending, false)) socket_.settle_write();
   }
 
   context& self_;

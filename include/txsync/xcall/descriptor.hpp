@@ -63,6 +63,11 @@ struct descriptor {
     return {direction | instance << 8, device, inode};
   }
 
+  /// For a deferred write or shutdown that runs, or is dropped.
+  void settle_write() noexcept {
+    if (--deferred_writes == 0) stream.timed_out = false;
+  }
+
   /// What F_GETFL gives; -1 with errno set if it fails.
   int status_flags() noexcept {
     if (known_flags == -1) known_flags = sys::fcntl(fd, F_GETFL);

@@ -57,18 +57,16 @@ inline strategy strategy_for_open(const struct stat& target, int flags) noexcept
   return safe || is_inert_device(target) ? strategy::undone : strategy::exclusive;
 }
 
-/// Whether the socket carries plain bytes, or datagrams whose size a peek tells.
+/// Whether it is a Unix, TCP or UDP socket: plain bytes, or datagrams whose size a peek tells.
 inline bool has_listed_protocol(descriptor& socket) noexcept {
   int& domain = socket.stream.domain;
   if (sys::socket_option(socket.fd, SO_DOMAIN, domain) != 0) return false;
-  if (domain == AF_UNIX || domain == AF_NETLINK || domain == AF_PACKET) return true;
-  if (domain == AF_VSOCK) return socket.socket_type == SOCK_STREAM;
+  if (domain == AF_UNIX) return true;
   if (domain != AF_INET && domain != AF_INET6) return false;
-  constexpr int multipath_tcp = 262;
   int protocol = 0;
-  return sys::socket_option(socket.fd, SO_PROTOCOL, protocol) == 0 &&
-         (protocol == IPPROTO_TCP || protocol == multipath_tcp || protocol == IPPROTO_UDP ||
-          protocol == IPPROTO_UDPLITE || socket.socket_type == SOCK_RAW);
+  if (sys::socket_option(socket.fd, SO_PROTOCOL, protocol) != 0) return false;
+  return (socket.socket_type == SOCK_STREAM && protocol == IPPROTO_TCP) ||
+         (socket.socket_type == SOCK_DGRAM && protocol == IPPROTO_UDP);
 }
 
 /// Whether the device is a terminal with the usual line discipline, or else refuses every call,

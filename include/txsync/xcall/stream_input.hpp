@@ -3,6 +3,7 @@
 // Invariants:
 // - Whatever leaves the kernel or the backlog is owned by an action before anything can throw.
 //   Rollback puts the pieces back newest first, which restores their order.
+// - A call that has bytes returns them if memory runs out, since its section may yet commit.
 // - An attempt that can restart never sleeps in the kernel, unless another process takes a
 //   terminal's input between poll and read: only O_NONBLOCK, which is shared, would prevent that.
 #pragma once
@@ -79,7 +80,8 @@ class stream_reader {
 
   ssize_t gather() {
     for (;;) {
-      int error = fetch();
+      int error = ENOMEM;
+      guarded([&] { error = fetch(); }, [&] { return got_ != 0; });
       if (error == 0) error = piece_.error;
       if (error == 0) {
         const std::size_t fits = (std::min)(piece_.size, buffer_.size() - got_);

@@ -131,21 +131,27 @@ class deferred_output final : public action {
   void roll_back(const status& /*why*/) noexcept override {
     if (previous_) previous_->next_ = nullptr;
     settle();
-    if (target_.deferred_writes == 0) target_.stream.timed_out = false;
   }
 
  private:
   void settle() noexcept {
-    --target_.deferred_writes;
+    target_.settle_write();
     if (target_.last_output == this) target_.last_output = nullptr;
+  }
+
+  void stop_later_writes() noexcept {
+    const auto* attempt = find_extension<xcall_attempt>(self_);
+    for (descriptor* each = attempt ? attempt->descriptors : nullptr; each; each = each->next) {
+      const bool same = each->key(sentinel_kind::output) == target_.key(sentinel_kind::output);
+      if (same && each->deferred_writes != 0) each->stream.timed_out = true;
+    }
   }
 
   void send(sigpipe_block* blocked) noexcept {
     sent_ = true;
-    settle();
     const int error = target_.stream.timed_out ? EAGAIN : send_all(target_, request_);
-    target_.stream.timed_out =
-        error == EAGAIN && target_.kind == descriptor_kind::stream && target_.deferred_writes != 0;
+    settle();
+    if (error == EAGAIN && target_.kind == descriptor_kind::stream) stop_later_writes();
     if (error == EPIPE && blocked) blocked->take_back();
     if (error != 0) report_late(self_, error, request_.late, false);
   }
