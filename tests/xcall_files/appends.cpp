@@ -252,15 +252,18 @@ TEST_CASE("no undo runs into the limit on file sizes") {
     CHECK(put == 2);
     CHECK(contents_of("a") == "0123456789");
   }
-  SECTION("cutting a longer file is exclusive") {
+  SECTION("cutting a longer file is refused until the section is exclusive") {
+    std::array<int, 3> errors{};
     {
       const limited_size limit(4);
-      lock->roll_back([&](section& tx) {
-        tx.write(file.fd, "k");
-        tx.truncate(file.fd, 6);
+      lock->commit([&](section& tx) {
+        errors = {error_of(tx.truncate(file.fd, 6)), error_of(tx.open("a", O_RDWR | O_TRUNC))};
+        tx.become_exclusive();
+        errors.back() = error_of(tx.truncate(file.fd, 8));
       });
     }
-    CHECK(contents_of("a") == "k12345");
+    CHECK(errors == std::array{EFBIG, EFBIG, 0});
+    CHECK(contents_of("a") == "01234567");
   }
   SECTION("a limit that is lowered meanwhile is reported") {
     {

@@ -3,7 +3,7 @@
 // Invariants:
 // - An append is deferred: see file_append.hpp. Any other change runs in place, after the deferred
 //   appends that it touches and after every deferred sync.
-// - A change that could not be undone makes the section exclusive first.
+// - A change that could not be undone makes the section exclusive first, or is refused.
 // - A change that is aimed at a deferred append first checks that no other process has appended
 //   there. If one has, the section restarts, and then becomes exclusive at its first append.
 // - A call that fails has changed nothing that the section can see.
@@ -182,10 +182,10 @@ inline bool save_tail(undo_change& undo, off_t length, const struct stat& found)
   return saved;
 }
 
-/// Whether the kernel would let a file that is cut or grown to `length` have its `size` back.
+/// Whether its seals would let a file that is cut or grown to `length` have its `size` back.
 inline bool can_regain_size(const descriptor& file, off_t size, off_t length) noexcept {
-  if (length >= size) return length == size || !has_seal(file, seals_against_shrinking);
-  return size <= size_limit() && !has_seal(file, seals_against_adding);
+  return length == size ||
+         !has_seal(file, length > size ? seals_against_shrinking : seals_against_adding);
 }
 
 inline int truncate_undoably(context& self, descriptor& file, off_t length, std::error_code* late) {
@@ -202,6 +202,8 @@ inline int truncate_undoably(context& self, descriptor& file, off_t length, std:
 
   struct stat found {};
   if (sys::fstat(file.fd, &found) != 0) return -1;
+  // Refused, and not made final: a body that then throws would lose the file's contents.
+  if (length < found.st_size && found.st_size > size_limit()) return fail_with(EFBIG);
   if (!can_regain_size(file, found.st_size, length)) return call_exclusively(self, truncate);
   auto& undo = make_action<undo_change>(self, self, late, file);
   undo.before = {.size = found.st_size, .mode = found.st_mode};

@@ -126,7 +126,8 @@ off_t lseek(transaction auto& tx, int fd, off_t offset, int whence,
 
 /// Runs at once. A rollback restores the size and writes back what was cut off, which can fail
 /// late. Fails with ENOBUFS past byte_limit, and with EACCES if it would shorten a file that may
-/// not be read. Makes the section exclusive if RLIMIT_FSIZE or a seal would forbid the undo.
+/// not be read. Fails with EFBIG if it would shorten one that is longer than RLIMIT_FSIZE. Makes
+/// the section exclusive if a seal would forbid the undo.
 int ftruncate(transaction auto& tx, int fd, off_t length, std::error_code* late = nullptr) {
   return detail::resize(detail::context_of(tx), fd, length, late);
 }
