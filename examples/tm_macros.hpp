@@ -18,7 +18,7 @@ inline TM_LOCK_TYPE global_lock;
 #endif
 
 /// STAMP passes a descriptor from call to call. txsync keeps its own, so this one is always null.
-struct thread;
+struct descriptor {};
 
 /// STAMP stores integers in pointers, pointers in integers, and void* in any pointer.
 template <class T, class Value>
@@ -37,7 +37,7 @@ T as(Value value) noexcept {
 
 }  // namespace tm_macros
 
-#define STM_THREAD_T ::tm_macros::thread
+#define STM_THREAD_T ::tm_macros::descriptor
 #define STM_SELF tm_self
 #define STM_STARTUP() static_cast<void>(0)
 #define STM_SHUTDOWN() static_cast<void>(0)
