@@ -1,6 +1,8 @@
 // Whether a tml writer waits for the readers inside before its first store, or after its last.
 #pragma once
 
+#include <txsync/detail/platform/config.hpp>
+
 namespace txsync {
 namespace detail {
 struct order_policy {};

@@ -11,7 +11,7 @@
 
 namespace txsync::detail {
 
-inline constexpr off_t no_size_limit = std::numeric_limits<off_t>::max();
+inline constexpr off_t no_size_limit = (std::numeric_limits<off_t>::max)();
 
 /// RLIMIT_FSIZE. To write from there on, or to grow a file beyond it, raises SIGXFSZ.
 inline off_t size_limit() noexcept {
