@@ -241,14 +241,16 @@ TEST_CASE("a section changes more directories than it may have descriptors") {
 
 TEST_CASE("a section opens and closes more files than it may have descriptors") {
   FOR_EACH_LOCK_IN_SCRATCH();
-  const descriptor_limit lowered(64);
   long failures = 0;
-  lock->commit([&](section& tx) {
+  const auto churn = [&](section& tx) {
     failures = 0;
     for (int turn = 0; turn < 100; ++turn) {
       failures -= tx.call({.what = verb::close, .fd = tx.open("a", O_RDONLY)});
     }
-  });
+  };
+  lock->commit(churn);  // UBSan needs two descriptors whenever it first meets a dynamic type
+  const descriptor_limit lowered(64);
+  lock->commit(churn);
   CHECK(failures == 0);
 }
 
