@@ -101,5 +101,28 @@ TEMPLATE_LIST_TEST_CASE("a real-time waiter lets an ordinary holder on its CPU r
   check_real_time_waiter(counter);
 }
 
+// The real-time thread wakes by a timer, so it preempts the other at any instruction.
+TEMPLATE_LIST_TEST_CASE("a real-time thread never spins on one that it has preempted", "[sleeping]",
+                        all_locks) {
+  counter_under<TestType> counter;
+  bool permitted = false;
+  microseconds longest{};
+  thread_group([&] {
+    if (!pin_to_current_cpu()) return;
+    const background_load preempted(1, [&] { counter.enter(way::writer); });
+    const thread_group urgent([&] {
+      permitted = become_real_time();
+      for (int round = 0; permitted && round < 1500 && longest < 400ms; ++round) {
+        std::this_thread::sleep_for(20us);
+        const microseconds before = thread_cpu_time();
+        counter.enter(way::writer);
+        longest = (std::max)(longest, thread_cpu_time() - before);
+      }
+    });
+  }).join();
+  if (!permitted) WARN("skipped: the system refuses real-time priority or CPU placement");
+  CHECK(longest.count() < microseconds(400ms).count());
+}
+
 }  // namespace
 }  // namespace txsync_test::sleeping

@@ -43,18 +43,21 @@ class conflict {
         abort_in_place(each, place_);
       }
     });
+    unsigned misses = 0;
     for (nanos time = platform::now();; time = platform::spin_until(0)) {
       hooks::stalled_until(self_, time);
       heed_abort_request(self_, where_);
       reader_slot* rival = find_rival(blockers, [](reader_slot&) { return true; });
       if (!rival && (blockers == kind::readers || !is_written())) return true;
-      const nanos waited = time - start_;
       if (!rival) {
-        // A section of another lock has the stripe by chance: neither doom it nor wait for it.
-        if (waited < stall_time || !written_by_stranger()) continue;
+        // A section of another lock has the stripe by chance, or its writer was preempted between
+        // the entry and its mark. Neither can be doomed or slept on.
+        if (++misses < most_misses || time - start_ < stall_time) continue;
         upgrade_or_restart(self_, restart_reason::conflict, where_);
         return false;
       }
+      misses = 0;
+      const nanos waited = time - start_;
       own_table(own_).last_stall.store(time, relaxed);
       if (reader_slot* winner =
               find_rival(blockers, [&](reader_slot& each) { return !beats(each, blockers); })) {
@@ -74,6 +77,7 @@ class conflict {
   static constexpr nanos stall_time = 5'000;
   static constexpr nanos one_turn = 400;  // of the loop above, at most
   static constexpr unsigned most_sleeps = 8;
+  static constexpr unsigned most_misses = 32;  // in a row; a rival between two sections causes one
 
   template <class Visit>
   reader_slot* find_rival(kind blockers, const Visit& visit) const noexcept {
@@ -86,17 +90,6 @@ class conflict {
 
   [[nodiscard]] bool is_written() const noexcept {
     return (entry_of(stripe_).load(seq_cst) & stripe_entry::written) != 0;
-  }
-
-  /// It must be found in another lock: a rival that is between two sections is in none, and may
-  /// have the stripe again by the time of a second look.
-  [[nodiscard]] bool written_by_stranger() const noexcept {
-    const auto elsewhere = [&](reader_slot& each) {
-      const std::uint64_t seen = each.state.load(seq_cst);
-      return seen > slot_state::flags && !slot_state::is_in(seen, &lock_) &&
-             mark_in(each, stripe_) == mark::written;
-    };
-    return find_mark(stripe_, mark::written, own_, elsewhere) != nullptr;
   }
 
   [[nodiscard]] bool beats(const reader_slot& rival, kind blockers) const noexcept {
