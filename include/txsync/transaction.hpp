@@ -84,6 +84,35 @@ class basic_transaction {
     return self_.modify(place, change, where);
   }
 
+  /// store(), which also returns a copy of the old value.
+  template <class Place, detail::other_than_number_for<Place> Value = value_of<Place>>
+  [[gnu::always_inline]] value_of<Place> exchange(Place& place, Value&& value,
+                                                  source_site where = source_site::current()) {
+    return self_.exchange(place, std::forward<Value>(value), where);
+  }
+
+  template <class Place, detail::number_for<Place> Value = value_of<Place>>
+  [[gnu::always_inline]] value_of<Place> exchange(Place& place, value_of<Place> value,
+                                                  source_site where = source_site::current()) {
+    return self_.exchange(place, value, where);
+  }
+
+  /// Calls `act(place)` with no copy, and returns its result. A rollback calls a copy of `undo`
+  /// with the place. If `undo` takes `(place, kept&)` instead, `act`'s result is kept for it until
+  /// the outermost attempt ends, and this returns a reference to that.
+  ///
+  /// An `act` that throws must leave the place as it was, and `undo` must not throw. Neither may
+  /// use the handle or a txsync lock. `act` must not free or move what the attempt has stored to.
+  template <class Place, std::invocable<detail::held_by<Place>&> Act,
+            detail::undo_for<detail::held_by<Place>, Act> Undo>
+  decltype(auto) change(Place& place, Act&& act, Undo&& undo,
+                        source_site where = source_site::current()) {
+    static_assert(!detail::takes_a_copy<Act, value_of<Place>>(),
+                  "txsync: this act takes its argument by value, so change() would change nothing. "
+                  "Write [](auto& place) { ... }");
+    return self_.change(place, act, std::forward<Undo>(undo), where);
+  }
+
   /// `new T(arguments...)`, deleted again if the section is rolled back. Never waits or restarts.
   /// The constructor sets its members plainly: one that fails frees them before any rollback.
   template <class T, class... Arguments>
@@ -126,6 +155,28 @@ class basic_transaction {
     detail::retry_unless_stopped(self_.owner(where), token, where);
   }
 #endif
+
+  /// retry(), unless `condition` holds. It is a truth value, or a function that gives one.
+  template <detail::testable Condition>
+  [[gnu::always_inline]] void check(const Condition& condition,
+                                    source_site where = source_site::current()) {
+    if (!detail::holds(condition)) retry(where);
+  }
+
+  /// True if `condition` holds. Otherwise retry_for(), and false if that returns.
+  template <detail::testable Condition, class Rep, class Period>
+  [[nodiscard]] bool check_for(const Condition& condition,
+                               const std::chrono::duration<Rep, Period>& span,
+                               source_site where = source_site::current()) {
+    return detail::holds(condition) || (retry_for(span, where), false);
+  }
+
+  template <detail::testable Condition, class Clock, class Duration>
+  [[nodiscard]] bool check_until(const Condition& condition,
+                                 const std::chrono::time_point<Clock, Duration>& moment,
+                                 source_site where = source_site::current()) {
+    return detail::holds(condition) || (retry_until(moment, where), false);
+  }
 
   /// The result of the first branch that does not retry. Each is a nested section and takes a
   /// handle. If all retry, so does the caller, and it wakes for what any of them loaded. Beside

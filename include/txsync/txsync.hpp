@@ -19,6 +19,10 @@
 #include <txsync/recursive_cx_lock.hpp>
 #include <txsync/var.hpp>
 
+#ifndef __cpp_transactional_memory  // GCC's -fgnu-tm makes `synchronized` a keyword
+#include <txsync/synchronized.hpp>
+#endif
+
 #ifdef __linux__
 #include <txsync/xcall.hpp>
 #endif

@@ -26,6 +26,19 @@ class handle_over final : public handle {
 
   long load(const long& place) override { return tx_.load(place); }
   void store(long& place, long value) override { tx_.store(place, value); }
+  long exchange(long& place, long value) override { return tx_.exchange(place, value); }
+  const numbers& view(const numbers& place) override { return tx_.view(place); }
+  void change(numbers& place, const callback<numbers&>& act,
+              const callback<numbers&>& undo) override {
+    tx_.change(place, act, undo);
+  }
+  void check(bool condition) override { tx_.check(condition); }
+  bool check_for(bool condition, std::chrono::milliseconds limit) override {
+    return tx_.check_for(condition, limit);
+  }
+  bool check_until(bool condition, std::chrono::steady_clock::time_point limit) override {
+    return tx_.check_until(condition, limit);
+  }
   long unsafe_peek(const long& place) override { return tx_.unsafe_peek(place); }
   void unsafe_release(const long& place) override { tx_.unsafe_release(place); }
   tracked* make(std::atomic<int>& live) override { return txsync::make<tracked>(tx_, live); }

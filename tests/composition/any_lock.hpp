@@ -45,11 +45,19 @@ class callback {
 class handle;
 using action = callback<>;
 using body = callback<handle&>;
+using numbers = std::vector<long>;
 
 class handle {
  public:
   virtual long load(const long& place) = 0;
   virtual void store(long& place, long value) = 0;
+  virtual long exchange(long& place, long value) = 0;
+  virtual const numbers& view(const numbers& place) = 0;
+  virtual void change(numbers& place, const callback<numbers&>& act,
+                      const callback<numbers&>& undo) = 0;
+  virtual void check(bool condition) = 0;
+  virtual bool check_for(bool condition, std::chrono::milliseconds limit) = 0;
+  virtual bool check_until(bool condition, std::chrono::steady_clock::time_point limit) = 0;
   virtual long unsafe_peek(const long& place) = 0;
   virtual void unsafe_release(const long& place) = 0;
   virtual tracked* make(std::atomic<int>& live) = 0;
@@ -70,6 +78,11 @@ class handle {
   virtual txsync::status status() = 0;
 
   void add(long& place, long amount) { store(place, load(place) + amount); }
+  void push(numbers& place, long value) {
+    change(
+        place, [value](numbers& all) { all.push_back(value); },
+        [](numbers& all) { all.pop_back(); });
+  }
 
  protected:
   ~handle() = default;

@@ -37,6 +37,7 @@ add_warning_test(warnings -Wconversion)
 if(CMAKE_CXX_COMPILER_ID MATCHES "Clang")
   add_warning_test(thread_safety -Wthread-safety)
   add_warning_test(thread_safety_recursive -Wthread-safety)
+  add_warning_test(thread_safety_synchronized -Wthread-safety)
 endif()
 
 if(CMAKE_CXX_FLAGS MATCHES "-fsanitize=[^ ]*thread")

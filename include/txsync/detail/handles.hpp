@@ -27,6 +27,22 @@ concept other_than_number_for = !number_for<Value, Place>;
 template <class Change, class T>
 concept changes_a_copy = std::invocable<Change, T&> && takes_a_copy<Change, T>();
 
+/// A truth value, or a function that gives one. Without the second, a lambda would pass for true.
+template <class Condition>
+concept testable = std::is_constructible_v<bool, const Condition&> ||
+    requires(const Condition& test) {
+  static_cast<bool>(test());
+};
+
+template <class Condition>
+[[gnu::always_inline]] inline bool holds(const Condition& condition) {
+  if constexpr (std::is_invocable_v<const Condition&>) {
+    return static_cast<bool>(condition());
+  } else {
+    return static_cast<bool>(condition);
+  }
+}
+
 /// A handle's section, for the library's own use.
 template <class Handle>
 TXSYNC_DETAIL_UNANALYSED frame& section_of(Handle& tx) noexcept {

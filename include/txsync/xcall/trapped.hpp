@@ -37,7 +37,8 @@ inline bool wholly_under_shared(const context& self) noexcept {
 
 [[gnu::noinline]] inline void trap_io_in_section(context& self) {
   // No conflict can undo a validated section, or one that a shared lock protects.
-  if (untrapped_io::is_off() || self.attempt.validating || wholly_under_shared(self)) return;
+  const bool validated = self.attempt.validating && (!self.attempt.acting || self.top->irrevocable);
+  if (untrapped_io::is_off() || validated || wholly_under_shared(self)) return;
   // In a destructor that a restart is running, another exception would end the program.
   if (self.pending.target != nullptr && std::uncaught_exceptions() > 0) return;
   {

@@ -90,6 +90,21 @@ inline void add_handle_rows(std::vector<row>& table) {
              return tx.modify(it.list, grow).number();
            },
            [](h& it) { return ++it.model.list_size, 7L; });
+  rows.add("exchange", [](handle& tx, h& it) { return tx.exchange(it.place, it.source).number(); },
+           [](h& it) { return std::exchange(it.model.place, h::fresh); });
+  rows.add("change",
+           [](handle& tx, h& it) {
+             const auto grow = [&](auto& all) { all.push_back(it.source); };
+             return tx.change(it.list, grow, [](auto& all) { all.pop_back(); }), 0L;
+           },
+           [](h& it) { return ++it.model.list_size, 0L; });
+  rows.add("change(kept)",
+           [](handle& tx, h& it) {
+             const auto replace = [&](nimble& value) { return std::exchange(value, nimble(it.source)); };
+             const auto put_back = [](nimble& value, nimble& old) { value = std::move(old); };
+             return tx.change(it.place, replace, put_back).number();
+           },
+           [](h& it) { return std::exchange(it.model.place, h::fresh); });
   rows.add("load", [](handle& tx, h& it) { return tx.load(it.place).number(); }, h::load);
   rows.add("load(two)",
            [](handle& tx, h& it) { return std::get<0>(tx.load(it.place, it.list)).number(); },

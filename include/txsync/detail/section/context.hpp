@@ -57,7 +57,8 @@ struct attempt_state {
   bool took_lock = false;     // a body made a lock call
   bool flushes = false;       // it has actions to flush
   bool has_validators = false;
-  bool validating = false;
+  bool validating = false;             // user's code is running that must not restart the section
+  bool acting = false;                 // and that code is change()'s
   bool defers_abort_requests = false;  // until it next has to wait
   bool undone = false;                 // by abort_in_place()
   bool has_let_go = false;             // and holds nothing, though its sections are still open

@@ -6,6 +6,7 @@
 #include <txsync/detail/platform/build_kind.hpp>
 #include <txsync/detail/platform/racing.hpp>
 #include <txsync/detail/section/barriers.hpp>
+#include <txsync/detail/section/change.hpp>
 #include <txsync/detail/section/handlers.hpp>
 #include <txsync/detail/section/making.hpp>
 #include <txsync/detail/section/places.hpp>
@@ -118,13 +119,27 @@ class TXSYNC_DETAIL_BUILD_TAG handle {
   template <class Place, class Change>
   TXSYNC_DETAIL_INLINE auto modify(Place& place, Change& change, source_site where) {
     static_assert(instantiated<check_store_types<held_by<Place>, value_of<Place>>>);
-    // Asking to write at once avoids two readers that then both want to. And with both barriers
-    // passed, no restart can jump over the copy.
-    admit_store(where, place);
-    admit_loads(where, place);
-    auto& target = detail::open_place(place);
+    auto& target = admit_update(where, place);
     value_of<Place> copy = detail::working_copy_of(target);
     return detail::change_and_overwrite(owner(), target, copy, change);
+  }
+
+  template <class Place, class Value>
+  TXSYNC_DETAIL_INLINE value_of<Place> exchange(Place& place, Value&& value, source_site where) {
+    static_assert(instantiated<check_store_types<held_by<Place>, Value>>);
+    static_assert(!has_references<value_of<Place>>,
+                  "txsync: a tuple of references has no old value to return. Exchange each place");
+    auto& target = admit_update(where, place);
+    value_of<Place> old = detail::copy_of(target);
+    detail::overwrite(owner(), target, std::forward<Value>(value));
+    return old;
+  }
+
+  template <class Place, class Act, class Undo>
+  TXSYNC_DETAIL_INLINE decltype(auto) change(Place& place, Act& act, Undo&& undo,
+                                             source_site where) {
+    auto& target = admit_update(where, place);
+    return detail::change_in_place(owner(), target, act, std::forward<Undo>(undo));
   }
 
   template <class Place>
@@ -200,6 +215,15 @@ class TXSYNC_DETAIL_BUILD_TAG handle {
     hooks::before_access(note_, extent_of(place), where);
     barrier_.before_store(where, extent_of(place));
     admitted(place, true, where);
+  }
+
+  /// Asking to write at once avoids two readers that then both want to. And with both barriers
+  /// passed, no restart can jump over what the caller makes next.
+  template <class Place>
+  TXSYNC_DETAIL_INLINE held_by<Place>& admit_update(source_site where, Place& place) {
+    admit_store(where, place);
+    admit_loads(where, place);
+    return detail::open_place(place);
   }
 
   template <class Place>

@@ -8,8 +8,11 @@ namespace txsync::detail {
 inline void refuse_while_validating(const context& self) {
   if (self.attempt.validating) [[unlikely]] {
     misuse(
-        "txsync: an on_validate handler may use neither the handle nor a txsync lock. Do that in "
-        "the body, or in an on_commit handler");
+        self.attempt.acting
+            ? "txsync: change()'s act may use neither the handle, nor a txsync lock, nor trapped "
+              "I/O. Do that in the body, before or after the change"
+            : "txsync: an on_validate handler may use neither the handle nor a txsync lock. Do "
+              "that in the body, or in an on_commit handler");
   }
 }
 

@@ -65,7 +65,8 @@ TXSYNC_DETAIL_INLINE inline T copy_of(const T& place) {
     return std::bit_cast<T>(bytes);
   } else {
     static_assert(std::is_copy_constructible_v<T>,
-                  "txsync: load() and modify() copy, and this type cannot be copied. Use view()");
+                  "txsync: load(), modify() and exchange() copy, and this type cannot be copied. "
+                  "Use view() or change()");
     return place;
   }
 }
