@@ -105,8 +105,8 @@ class basic_transaction {
   /// use the handle or a txsync lock. `act` must not free or move what the attempt has stored to.
   template <class Place, std::invocable<detail::held_by<Place>&> Act,
             detail::undo_for<detail::held_by<Place>, Act> Undo>
-  decltype(auto) change(Place& place, Act&& act, Undo&& undo,
-                        source_site where = source_site::current()) {
+  [[gnu::always_inline]] decltype(auto) change(Place& place, Act&& act, Undo&& undo,
+                                               source_site where = source_site::current()) {
     static_assert(!detail::takes_a_copy<Act, value_of<Place>>(),
                   "txsync: this act takes its argument by value, so change() would change nothing. "
                   "Write [](auto& place) { ... }");

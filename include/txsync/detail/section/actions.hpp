@@ -54,6 +54,8 @@ class action_list {
     return memory_.allocate(size, alignof(std::max_align_t));
   }
 
+  [[nodiscard]] arena& memory() noexcept { return memory_; }
+
   void add(action& made) noexcept { made.link_ = std::exchange(live_, &made); }
 
   /// Marks where a section's actions begin.

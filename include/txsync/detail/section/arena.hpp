@@ -22,16 +22,19 @@ class arena {
 
   [[nodiscard]] void* allocate(std::size_t size, std::size_t alignment) {
     for (;;) {
-      if (top_.in) {
-        const std::uintptr_t base = address_of(top_.in);
-        const std::size_t start = ((base + top_.offset + alignment - 1) & ~(alignment - 1)) - base;
-        if (start + size <= top_.in->size) {
-          top_.offset = start + size;
-          return reinterpret_cast<unsigned char*>(top_.in) + start;
-        }
-      }
+      if (void* room = try_allocate(size, alignment)) return room;
       advance(size + alignment);
     }
+  }
+
+  /// Null if it would have to begin a chunk.
+  [[nodiscard]] void* try_allocate(std::size_t size, std::size_t alignment) noexcept {
+    if (!top_.in) return nullptr;
+    const std::uintptr_t base = address_of(top_.in);
+    const std::size_t start = ((base + top_.offset + alignment - 1) & ~(alignment - 1)) - base;
+    if (start + size > top_.in->size) return nullptr;
+    top_.offset = start + size;
+    return reinterpret_cast<unsigned char*>(top_.in) + start;
   }
 
   [[nodiscard]] position top() const noexcept { return top_; }
@@ -43,6 +46,7 @@ class arena {
     chunk** link = &next_link();
     while (*link && (*link)->size <= largest_kept) link = &(*link)->next;
     free_from(*link);
+    if (!top_.in && first_) top_ = {first_, sizeof(chunk)};
   }
 
   void discard() noexcept {

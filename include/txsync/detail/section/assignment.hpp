@@ -166,14 +166,19 @@ class replacement final : public kept_value {
 };
 
 /// Logs a store that has yet to happen, so that nothing can fail once a value has been moved.
-[[gnu::noinline]] inline void log_kept_value(context& self, kept_value& keeper, access extent) {
-  self.actions.add(keeper);
+TXSYNC_DETAIL_INLINE inline void log_undo_by(context& self, kept_value& keeper, access extent) {
   reserve(self, self.undo, 1);
   const std::uintptr_t position = platform::stack_position(extent.place);
   keeper.extent = extent;
   keeper.local_at =
       platform::is_local_below(position, self.outermost->stack_boundary) ? position : 0;
   self.undo.push(undo_entry::of(keeper));
+}
+
+/// The same for a keeper that has to be destroyed.
+[[gnu::noinline]] inline void log_kept_value(context& self, kept_value& keeper, access extent) {
+  self.actions.add(keeper);
+  log_undo_by(self, keeper, extent);
 }
 
 template <class Source, class T>

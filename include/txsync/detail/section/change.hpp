@@ -10,7 +10,7 @@
 
 namespace txsync::detail {
 
-/// A change's entry in the undo log. It is destroyed once the outermost attempt has ended.
+/// A change's entry in the undo log. It lasts until the outermost attempt has ended.
 template <class T, class Undo, class Kept>
 class logged_change final : public kept_value {
   struct reference {
@@ -110,14 +110,28 @@ concept undo_for = !std::is_const_v<T> &&
                    (std::invocable<std::decay_t<Undo>&, T&> ||
                     std::invocable<std::decay_t<Undo>&, T&, std::invoke_result_t<Act&, T&>&>);
 
+template <class Kept, class T, class Undo>
+TXSYNC_DETAIL_INLINE inline auto& log_change(context& self, T& place, Undo&& undo) {
+  using record = logged_change<T, std::decay_t<Undo>, Kept>;
+  if constexpr (std::is_trivially_destructible_v<std::decay_t<Undo>> &&
+                std::is_trivially_destructible_v<Kept>) {
+    auto& logged = detail::make_record<record>(self, place, std::forward<Undo>(undo));
+    log_undo_by(self, logged, detail::access_to(place));
+    return logged;
+  } else {
+    auto& logged = detail::make_action<record>(self, place, std::forward<Undo>(undo));
+    log_kept_value(self, logged, detail::access_to(place));
+    return logged;
+  }
+}
+
 /// change(), once the backend has allowed it.
 template <class T, class Act, class Undo>
-decltype(auto) change_in_place(context& self, T& place, Act& act, Undo&& undo) {
+TXSYNC_DETAIL_INLINE inline decltype(auto) change_in_place(context& self, T& place, Act& act,
+                                                           Undo&& undo) {
   constexpr bool keeps = !std::invocable<std::decay_t<Undo>&, T&>;
   using kept = std::conditional_t<keeps, std::invoke_result_t<Act&, T&>, std::nullptr_t>;
-  auto& logged = detail::make_action<logged_change<T, std::decay_t<Undo>, kept>>(
-      self, place, std::forward<Undo>(undo));
-  log_kept_value(self, logged, detail::access_to(place));
+  auto& logged = detail::log_change<kept>(self, place, std::forward<Undo>(undo));
   const acting scope(self.attempt);
   if constexpr (keeps) {
     return logged.act_and_keep(act);

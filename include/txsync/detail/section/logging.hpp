@@ -73,6 +73,24 @@ Action& make_action(context& self, Arguments&&... arguments) {
   return self.actions.make<Action>(std::forward<Arguments>(arguments)...);
 }
 
+[[gnu::noinline]] inline void* begin_chunk(context& self, std::size_t size, std::size_t alignment) {
+  expect_clean_up(self);
+  self.commit_flags |= commit_flag::has_actions;
+  return self.actions.memory().allocate(size, alignment);
+}
+
+/// Builds what needs no destructor, and so can leave the commit on its fast path. The memory is
+/// taken back after the next attempt that has an action, or that has filled a chunk.
+template <class Record, class... Arguments>
+TXSYNC_DETAIL_INLINE inline Record& make_record(context& self, Arguments&&... arguments) {
+  refuse_while_validating(self);
+  void* room = self.actions.memory().try_allocate(sizeof(Record), alignof(Record));
+  if (!room) [[unlikely]] {
+    room = begin_chunk(self, sizeof(Record), alignof(Record));
+  }
+  return *::new (room) Record(std::forward<Arguments>(arguments)...);
+}
+
 /// Reports that an action has failed to flush, or to undo: in `*late`, unless that holds an earlier
 /// failure, or else as a late_error from the outermost call.
 inline void report_late(context& self, int error, std::error_code* late, bool undoing) noexcept {
