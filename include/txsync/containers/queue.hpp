@@ -17,15 +17,18 @@
 #include <vector>
 
 #include <txsync/containers/elements.hpp>
+#include <txsync/containers/pop_calls.hpp>
 #include <txsync/transaction.hpp>
 
 namespace txsync {
 
+/// Pops the oldest element first. pop_calls.hpp has the pops.
+///
 /// Use one queue under one lock. Any call that takes the handle may restart the section, and throws
 /// only std::bad_alloc and what `T` throws; it has then changed nothing. Arguments that can be
-/// copied are never moved from.
+/// copied are never moved from. `T` may be incomplete until a call is made.
 template <class T>
-class queue {
+class queue : public detail::pop_calls<queue<T>, T> {
  public:
   using value_type = T;
   using size_type = std::size_t;
@@ -58,22 +61,25 @@ class queue {
   }
 
   /// These retry while the queue is full.
-  void push(transaction auto& tx, detail::element_argument<T> value) {
+  template <class Element = T>
+  void push(transaction auto& tx, detail::element_argument<Element> value) {
     emplace(tx, std::forward<decltype(value)>(value));
   }
 
   template <class... Arguments>
   void emplace(transaction auto& tx, Arguments&&... arguments) {
-    if (!try_emplace(tx, std::forward<Arguments>(arguments)...)) wait_for(tx, head_, tail_);
+    if (!try_emplace(tx, std::forward<Arguments>(arguments)...))
+      detail::wait_in_line(tx, line_for_room());
   }
 
   /// Moves from `source`, which a rollback refills. It must outlive the outermost section.
   void push_from(transaction auto& tx, T& source) {
-    if (!try_push_from(tx, source)) wait_for(tx, head_, tail_);
+    if (!try_push_from(tx, source)) detail::wait_in_line(tx, line_for_room());
   }
 
   /// These return false, and leave their arguments alone, if the queue is full.
-  [[nodiscard]] bool try_push(transaction auto& tx, detail::element_argument<T> value) {
+  template <class Element = T>
+  [[nodiscard]] bool try_push(transaction auto& tx, detail::element_argument<Element> value) {
     return try_emplace(tx, std::forward<decltype(value)>(value));
   }
 
@@ -103,30 +109,30 @@ class queue {
     return true;
   }
 
-  /// Removes the oldest element and returns a copy, since a rollback needs the original. Retries
-  /// while the queue is empty.
-  T pop(transaction auto& tx) {
-    if (empty(tx)) wait_for(tx, tail_, head_);
-    return take_oldest<T>(tx);
+  /// These wait for room as retry_for() and retry_until() do. They return false, and leave their
+  /// arguments alone, if the queue is still full then.
+  template <class Rep, class Period, class Element = T>
+  [[nodiscard]] bool try_push_for(transaction auto& tx, detail::element_argument<Element> value,
+                                  const std::chrono::duration<Rep, Period>& span) {
+    return await_room(tx, span) && try_push(tx, std::forward<decltype(value)>(value));
   }
 
-  [[nodiscard]] std::optional<T> try_pop(transaction auto& tx) {
-    if (empty(tx)) return std::nullopt;
-    return take_oldest<std::optional<T>>(tx, std::in_place);
+  template <class Clock, class Duration, class Element = T>
+  [[nodiscard]] bool try_push_until(transaction auto& tx, detail::element_argument<Element> value,
+                                    const std::chrono::time_point<Clock, Duration>& moment) {
+    return await_room(tx, moment) && try_push(tx, std::forward<decltype(value)>(value));
   }
 
-  /// Moves the oldest element into `target`, and a rollback moves it back. `target` must outlive
-  /// the outermost section. Retries while the queue is empty.
-  void pop_into(transaction auto& tx, T& target) {
-    if (!try_pop_into(tx, target)) wait_for(tx, tail_, head_);
+  template <class Rep, class Period>
+  [[nodiscard]] bool try_push_from_for(transaction auto& tx, T& source,
+                                       const std::chrono::duration<Rep, Period>& span) {
+    return await_room(tx, span) && try_push_from(tx, source);
   }
 
-  [[nodiscard]] bool try_pop_into(transaction auto& tx, T& target) {
-    if (empty(tx)) return false;
-    detail::savepoint changes(detail::section_of(tx));
-    detail::loan<T>::exchange(tx, *remove_oldest(tx), target);
-    changes.keep();
-    return true;
+  template <class Clock, class Duration>
+  [[nodiscard]] bool try_push_from_until(transaction auto& tx, T& source,
+                                         const std::chrono::time_point<Clock, Duration>& moment) {
+    return await_room(tx, moment) && try_push_from(tx, source);
   }
 
   /// The oldest element, good until the body ends or removes it. Retries while the queue is empty.
@@ -163,6 +169,8 @@ class queue {
   }
 
  private:
+  friend detail::pop_calls<queue, T>;
+
   struct cell {
     T* element = nullptr;  // null while the cell is vacant
     cell* next = nullptr;
@@ -181,12 +189,18 @@ class queue {
 
   [[nodiscard]] bool bounded() const noexcept { return !ring_.empty(); }
 
-  /// Retries until the `other` end moves, for a call that would then move its `own`. It must follow
-  /// oldest_element() or vacant_tail() at once, since it stands in for their two loads.
-  [[noreturn, gnu::always_inline]] static void wait_for(
-      transaction auto& tx, const end& other, const end& own,
-      source_site where = source_site::current()) {
-    detail::retry_in_line(*detail::section_of(tx).owner, {&other.passed, &own.passed}, where);
+  [[nodiscard]] detail::wait_line line_for_elements() const noexcept {
+    return {&tail_.passed, &head_.passed};
+  }
+  [[nodiscard]] detail::wait_line line_for_room() const noexcept {
+    return {&head_.passed, &tail_.passed};
+  }
+
+  /// False if there is none and the time is up.
+  bool await_room(transaction auto& tx, const auto& limit) {
+    if (vacant_tail(tx) != nullptr) return true;
+    detail::wait_in_line(tx, line_for_room(), limit);
+    return false;
   }
 
   T* oldest_element(transaction auto& tx) const { return tx.load(tx.load(head_.at)->element); }
@@ -230,9 +244,7 @@ class queue {
   /// Removes the oldest element and returns `Result(tags..., element)`. The copy is made last, so
   /// that no restart jumps over it, and in the caller's own object, so that no move follows.
   template <class Result>
-  Result take_oldest(transaction auto& tx, auto... tags) {
-    static_assert(std::is_copy_constructible_v<T>,
-                  "txsync: this call copies the element; use front, pop_into or try_pop_into");
+  Result take(transaction auto& tx, auto... tags) {
     detail::frame& section = detail::section_of(tx);
     cell* const first = tx.load(head_.at);
     const cell contents = tx.load(*first);
@@ -249,6 +261,12 @@ class queue {
     if (spent_cell != nullptr) spent_cell->unlinked();
     element.unlinked();
     return copy;
+  }
+
+  void take_into(transaction auto& tx, T& target) {
+    detail::savepoint changes(detail::section_of(tx));
+    detail::loan<T>::exchange(tx, *remove_oldest(tx), target);
+    changes.keep();
   }
 
   std::vector<ring_cell> ring_;

@@ -1,6 +1,7 @@
 // The queue's calls, beside std::deque's.
 #pragma once
 
+#include <chrono>
 #include <cstddef>
 #include <deque>
 #include <type_traits>
@@ -55,6 +56,7 @@ struct queue_subject : subject {
 template <class Value>
 void add_queue_rows(std::vector<row>& table, const char* name) {
   using q = queue_subject<Value>;
+  static constexpr std::chrono::seconds span(1);
   const rows_of<q> rows{table, name};
   // clang-format off
   rows.add("push", [](handle& tx, q& it) { return it.real.push(tx, it.outside), 1L; }, q::push);
@@ -86,6 +88,21 @@ void add_queue_rows(std::vector<row>& table, const char* name) {
              [](handle& tx, q& it) { return it.real.pop_into(tx, it.outside), 1L; }, q::pop_into);
     rows.add("try_pop_into",
              [](handle& tx, q& it) -> long { return it.real.try_pop_into(tx, it.outside); },
+             q::pop_into);
+    rows.add("try_push_for",
+             [](handle& tx, q& it) -> long { return it.real.try_push_for(tx, it.outside, span); },
+             q::push);
+    rows.add("try_push_from_for",
+             [](handle& tx, q& it) -> long {
+               return it.real.try_push_from_for(tx, it.outside, span);
+             },
+             q::push_from);
+    rows.add("try_pop_for",
+             [](handle& tx, q& it) { return it.real.try_pop_for(tx, span)->number(); }, q::pop);
+    rows.add("try_pop_into_for",
+             [](handle& tx, q& it) -> long {
+               return it.real.try_pop_into_for(tx, it.outside, span);
+             },
              q::pop_into);
   }
   // clang-format on

@@ -56,7 +56,8 @@ inline constexpr std::size_t loads_of_line = 2;
   frame& target = section_to_retry(self);
   request_restart(self, {.target = &target, .reason = restart_reason::retry, .where = where});
   // A branch's alternative may commit, or retry on other grounds.
-  if (target.parent || !self.attempt.tracks_loads) return;
+  if (target.parent || !line.added || !self.attempt.tracks_loads) return;
+  if (has_stored_to(self, line.taken)) return;  // the rollback will give a unit back
   self.attempt.line = line;
   self.attempt.loads_before_line = self.loads.size() - loads_of_line;
 }
@@ -68,10 +69,11 @@ inline constexpr std::size_t loads_of_line = 2;
   leave_body(self);
 }
 
-[[noreturn]] inline void retry_at_most_until(context& self, nanos deadline, source_site where) {
+[[noreturn]] inline void retry_at_most_until(context& self, nanos deadline, source_site where,
+                                             wait_line line = {}) {
   self.needs_slow_commit();
   if (deadline < self.attempt.wake_at) self.attempt.wake_at = deadline;
-  retry(self, where);
+  retry_in_line(self, line, where);
 }
 
 inline nanos first_timed_retry(context& self) noexcept {
@@ -81,16 +83,16 @@ inline nanos first_timed_retry(context& self) noexcept {
 }
 
 /// Returns if `span` has passed since the first timed retry, and otherwise retries until then at
-/// most.
-inline void retry_for(context& self, nanos span, source_site where) {
+/// most, in `line` if there is one.
+inline void retry_for(context& self, nanos span, source_site where, wait_line line = {}) {
   const nanos deadline = after(first_timed_retry(self), span);
-  if (platform::now() < deadline) retry_at_most_until(self, deadline, where);
+  if (platform::now() < deadline) retry_at_most_until(self, deadline, where, line);
 }
 
 /// The same for a time that is `left` from now.
-inline void retry_within(context& self, nanos left, source_site where) {
+inline void retry_within(context& self, nanos left, source_site where, wait_line line = {}) {
   first_timed_retry(self);
-  if (left > 0) retry_at_most_until(self, after(platform::now(), left), where);
+  if (left > 0) retry_at_most_until(self, after(platform::now(), left), where, line);
 }
 
 #ifdef __cpp_lib_jthread

@@ -7,9 +7,10 @@
 //
 // Invariant: while anybody is in line, there are at least as many turns as units. It holds because:
 // - A sleeper joins while it is inside the lock and sees no unit. Its rollback gives none back,
-//   since taking a unit must leave an action, and an attempt with actions does not join.
+//   since an attempt that has taken a unit does not join.
 // - A turn is used up only by an attempt that commits the taking of a unit, or that joins the same
 //   line again. Every other way out of the sleep, or of the attempt after it, passes the turn on.
+//   So does a time-out that comes together with a turn.
 //
 // A turn must not wait for anything that the others in line need not wait for. So an attempt
 // watches its loads as usual if it has entered a second lock, or has actions, whose handlers run
