@@ -56,7 +56,7 @@ TEST_CASE("a failed pop is undone in a queue that lives in the body") {
 
 TEMPLATE_LIST_TEST_CASE("a failed call spares what an element's constructor did", "", all_locks) {
   using handle = typename TestType::transaction;
-  const int call = GENERATE(0, 1, 2, 3);
+  const int call = GENERATE(0, 1, 2, 3, 4, 5);
   const bool exclusive = GENERATE(false, true);
   const bool rolls_back = !exclusive && GENERATE(false, true);
   {
@@ -85,6 +85,9 @@ TEMPLATE_LIST_TEST_CASE("a failed call spares what an element's constructor did"
         if (call == 1) queue.push(tx, other);
         if (call == 2) map.insert(tx, 2, other);
         if (call == 3) map.insert_or_assign(tx, 1, other);
+        if (call == 4) map.pop_first(tx);
+        if (call == 5)
+          map.erase_if(tx, [](int, const meddler& each) { return meddler(each).value != 0; });
       }));
     };
     rolls_back ? run.roll_back(work) : run.commit(work);

@@ -2,18 +2,22 @@
 #pragma once
 
 #include <txsync/containers/hash_map.hpp>
+#include <txsync/containers/hash_set.hpp>
 #include <txsync/containers/map.hpp>
 #include <txsync/containers/queue.hpp>
+#include <txsync/containers/set.hpp>
 #include <txsync/txsync.hpp>
 
 #include <atomic>
 #include <functional>
 #include <memory>
+#include <mutex>
 #include <random>
 #include <string>
 
 #include "support/catch.hpp"
 #include "support/failure.hpp"
+#include "support/late_writer.hpp"
 #include "support/locks.hpp"
 #include "support/threads.hpp"
 
@@ -81,6 +85,36 @@ class runner {
 using htm_runner = runner<txsync::htm_lock>;
 using htm_handle = htm_runner::handle;
 
+// Whether `count` threads can all be in a section that has done `work`, with no restart. Each does
+// it once beforehand, alone, so that whatever is set up on first use is there. Two lines may
+// share a stripe by chance, so a test tries a few containers.
+inline bool all_overlap(htm_runner& run, int count,
+                        const std::function<void(htm_handle&, int)>& work) {
+  std::atomic<int> prepared = 0;
+  std::atomic<int> runs = 0;
+  std::atomic<int> done = 0;
+  std::atomic<int> met = 0;
+  std::mutex one_at_a_time;
+  run_together(count, [&](int index) {
+    {
+      const std::lock_guard held(one_at_a_time);
+      run.commit([&](htm_handle& tx) { work(tx, index); });
+    }
+    ++prepared;
+    await([&] { return prepared == count; });
+    run.commit([&](htm_handle& tx) {
+      ++runs;
+      work(tx, index);
+      ++done;
+      for (const deadline limit(2s); done < count && !limit.passed();) {
+        std::this_thread::sleep_for(200us);
+      }
+      if (done == count) ++met;
+    });
+  });
+  return met == count && runs == count;
+}
+
 // Too long for a string's inline buffer.
 inline std::string text(unsigned long number) {
   return "a string that lives on the heap " + std::to_string(number);
@@ -93,7 +127,7 @@ void run_against_model(
     const std::function<void(typename Lock::transaction&, Model&, std::mt19937&)>& step,
     const std::function<void(typename Lock::transaction&, const Model&)>& compare) {
   runner<Lock> run;
-  Model model;
+  Model model{};
   std::mt19937 random(7);
   std::function<void(int)> section = [&](int depth) {
     const auto work = [&](auto& tx) {

@@ -31,6 +31,16 @@ void random_call(auto& map, auto& tx, model& expected, std::mt19937& random) {
   if (choice == 0) {
     map.clear(tx);
     expected.clear();
+  } else if (choice < 10) {
+    const auto unwanted = [&](long each, const std::string& old) {
+      return (each + old.back()) % (2 + key % 16) == 0;
+    };
+    REQUIRE(map.erase_if(tx, unwanted) == std::erase_if(expected, [&](const auto& each) {
+              return unwanted(each.first, each.second);
+            }));
+  } else if (choice < 100) {
+    REQUIRE(map.upsert(tx, key, value, [](std::string& old) { old += '?'; }) == !present);
+    expected[key] += present ? "?" : value;
   } else if (choice < 250) {
     REQUIRE(map.insert(tx, {key, value}) == expected.insert({key, value}).second);
   } else if (choice < 450) {
@@ -277,6 +287,11 @@ TEST_CASE("a map uses its comparison and stays balanced") {
       if (map.erase(tx, key) == 0) map.insert(tx, key, key);
     }
     check_depth(tx);
+    for (long kept = 2; kept < 6; ++kept) {
+      map.erase_if(tx, [&](long key, long /*value*/) { return key % kept != 0 && key > 100; });
+      for (long key = 0; key < range; ++key) map.insert(tx, key, key);
+      check_depth(tx);
+    }
   });
 }
 

@@ -21,6 +21,8 @@
 #include "programs/sweep/map_rows.hpp"
 #include "programs/sweep/queue_rows.hpp"
 #include "programs/sweep/results.hpp"
+#include "programs/sweep/set_rows.hpp"
+#include "support/late_writer.hpp"
 #include "support/replaced_new.hpp"
 
 namespace txsync_test::sweep {
@@ -39,6 +41,9 @@ std::vector<row> whole_table() {
   add_map_rows<txsync::hash_map<nimble, clumsy, weak_hash>>(table, "hash_map<clumsy>");
   add_map_rows<txsync::map<nimble, nimble>>(table, "map<nimble>");
   add_map_rows<txsync::map<nimble, clumsy>>(table, "map<clumsy>");
+  add_set_rows<txsync::hash_set<nimble, weak_hash>>(table, "hash_set");
+  add_set_rows<txsync::set<nimble>>(table, "set");
+  add_counter_rows(table);
   add_handle_rows(table);
   return table;
 }
@@ -120,6 +125,8 @@ class sweeper {
 };
 
 bool run(bool is_long, std::string_view prefix) {
+  // With a high number, the thread's adds on htm have to extend each counter, and can fail there.
+  const early_writers others;
   // The thread's first reader slot is never freed, and must not count as a leak.
   lock_type first_use;
   pin(first_use, txsync::lock_mode::htm);

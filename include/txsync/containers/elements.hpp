@@ -109,13 +109,13 @@ class loan {
 };
 
 /// Calls a `for_each` visitor. False if it asks to stop.
-template <class Visit, class Key, class Value>
-bool visit_entry(Visit& visit, const Key& key, const Value& value) {
-  if constexpr (std::is_void_v<std::invoke_result_t<Visit&, const Key&, const Value&>>) {
-    std::invoke(visit, key, value);
+template <class Visit, class... Parts>
+bool visit_entry(Visit& visit, const Parts&... parts) {
+  if constexpr (std::is_void_v<std::invoke_result_t<Visit&, const Parts&...>>) {
+    std::invoke(visit, parts...);
     return true;
   } else {
-    return static_cast<bool>(std::invoke(visit, key, value));
+    return static_cast<bool>(std::invoke(visit, parts...));
   }
 }
 

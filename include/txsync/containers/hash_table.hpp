@@ -1,4 +1,4 @@
-// The buckets of `hash_map`, which know nothing of keys.
+// The buckets of `hash_map` and `hash_set`, which know nothing of keys.
 //
 // A bucket is one cache line: six entries, a byte of each one's hash, and a link to an overflow
 // line. A lookup loads that line and follows only the entries whose byte matches.
@@ -24,7 +24,9 @@ constexpr std::uint64_t spread_hash(std::uint64_t hash) noexcept {
 }
 
 struct hashed_entry {
-  const std::uint64_t hash;
+  static constexpr bool is_stored_to = false;
+
+  std::uint64_t hash = 0;  // set before the entry is added
 };
 
 /// A byte for each slot of a bucket: zero if it is vacant, else a set top bit and seven of the
@@ -152,9 +154,9 @@ class hash_table {
     line->tags = line->tags.with(index, entry->hash);
   }
 
-  /// Estimates the load from the buckets around one that is full, since a count of the entries
-  /// would be a word that all inserts meet on. Overflow lines are left out, so keys that share one
-  /// hash do not make the table grow. A sparse table is recognized after a few loads.
+  /// Estimates the load from the buckets around one that is full, since loading the count of the
+  /// entries would conflict with all other inserts. Overflow lines are left out, so keys that share
+  /// one hash do not make the table grow. A sparse table is recognized after a few loads.
   bool is_crowded(transaction auto& tx, std::uint64_t hash) {
     constexpr std::size_t sample = 64;
     constexpr std::size_t tolerated_shortfall = 8;

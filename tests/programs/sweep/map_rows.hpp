@@ -1,4 +1,4 @@
-// The calls of hash_map and map, beside std::map's.
+// The calls of the maps, beside std::map's.
 #pragma once
 
 #include <cstddef>
@@ -31,6 +31,7 @@ struct map_subject : subject {
   }
 
   void fill(handle& tx) override {
+    if (model_key % 4 < 2) tx.become_exclusive();  // leaves it to the call to extend the counter
     for (const auto& [number, mapped] : model) real.try_emplace(tx, number, mapped);
   }
 
@@ -45,6 +46,7 @@ struct map_subject : subject {
   static long count(map_subject& it) { return it.model.contains(it.model_key); }
   static long find(map_subject& it) { return count(it) != 0 ? it.model.at(it.model_key) : absent; }
   static long erase(map_subject& it) { return static_cast<long>(it.model.erase(it.model_key)); }
+  static long number_in(const auto& found) { return found ? found->second.number() : absent; }
   static long sum_from(map_subject& it, long first) {
     long sum = 0;
     for (const auto& [number, mapped] : it.model) sum += number >= first ? mapped : 0;
@@ -88,6 +90,20 @@ void add_changing_rows(const rows_of<M>& rows) {
              return it.real.modify(tx, it.key, [&](value& mapped) { mapped = it.outside; });
            },
            [](M& it) { return M::count(it) != 0 ? (it.model[it.model_key] = M::fresh, 1L) : 0L; });
+  rows.add("upsert",
+           [](handle& tx, M& it) -> long {
+             return it.real.upsert(tx, it.key, it.outside, [](value& mapped) { mapped = 0; });
+           },
+           [](M& it) { return M::insert(it) != 0 ? 1L : (it.model[it.model_key] = 0); });
+  rows.add("erase_if",
+           [](handle& tx, M& it) {
+             return static_cast<long>(it.real.erase_if(
+                 tx, [&](const nimble& key, const value& /*mapped*/) { return key < it.key; }));
+           },
+           [](M& it) {
+             return static_cast<long>(
+                 std::erase_if(it.model, [&](auto each) { return each.first < it.model_key; }));
+           });
   rows.add("erase",
            [](handle& tx, M& it) { return static_cast<long>(it.real.erase(tx, it.key)); },
            M::erase);
@@ -146,6 +162,16 @@ void add_reading_rows(const rows_of<M>& rows) {
 template <class M>
 void add_ordered_rows(const rows_of<M>& rows) {
   using value = typename M::value;
+  rows.add("first", [](handle& tx, M& it) { return M::number_in(it.real.first(tx)); },
+           [](M& it) { return it.model.empty() ? M::absent : it.model.begin()->second; });
+  rows.add("pop_first", [](handle& tx, M& it) { return M::number_in(it.real.pop_first(tx)); },
+           [](M& it) {
+             return it.model.empty() ? M::absent : it.model.extract(it.model.begin()).mapped();
+           });
+  rows.add("pop_last", [](handle& tx, M& it) { return M::number_in(it.real.pop_last(tx)); },
+           [](M& it) {
+             return it.model.empty() ? M::absent : it.model.extract(--it.model.end()).mapped();
+           });
   rows.add("lower_bound",
            [](handle& tx, M& it) {
              const auto found = it.real.lower_bound(tx, it.key);
