@@ -11,9 +11,14 @@
 #undef max
 
 #include <txsync/condition_variable.hpp>
+#include <txsync/containers/counter.hpp>
 #include <txsync/containers/hash_map.hpp>
+#include <txsync/containers/hash_set.hpp>
 #include <txsync/containers/map.hpp>
+#include <txsync/containers/priority_queue.hpp>
 #include <txsync/containers/queue.hpp>
+#include <txsync/containers/set.hpp>
+#include <txsync/containers/vector.hpp>
 #include <txsync/cx_lock.hpp>
 #include <txsync/hold.hpp>
 #include <txsync/recursive_cx_lock.hpp>

@@ -8,7 +8,7 @@
 #include <tuple>
 #include <utility>
 
-#include "generated/values.hpp"
+#include "generated/collections.hpp"
 
 namespace txsync_test::generated {
 
@@ -29,6 +29,7 @@ struct lock_data {
   txsync::queue<copy_only> queue{queue_capacity};
   txsync::hash_map<long, text> hashed{1};
   txsync::map<long, text> ordered;
+  collections others;
 
   // Calls `use(place, source)`. The source is a spare object of the same type, to store from.
   template <class Use>
@@ -67,6 +68,8 @@ struct lock_data {
       case op::load:
       case op::store:
       case op::modify:
+      case op::exchange:
+      case op::change:
       case op::self_store:
         return with_place(now.as<place>(), [&](auto& target, auto& source) {
           return apply_to_place(tx, now, target, source);
@@ -87,6 +90,10 @@ struct lock_data {
         return queue.empty(tx) ? 0 : pop(tx, now.form);
       case op::queue_size:
         return static_cast<long>(queue.size(tx));
+      case op::add_to:
+      case op::take_from:
+      case op::sum_of:
+        return others.apply(tx, now);
       default:
         return now.as<map_kind>() == map_kind::hashed ? apply_to_map(tx, now, hashed)
                                                       : apply_to_map(tx, now, ordered);
@@ -108,6 +115,17 @@ struct lock_data {
           set_number(copy, number_of(copy) + now.value);
           return number_of(copy);
         });
+      case op::exchange:
+        set_number(source, now.value);
+        return number_of(tx.exchange(target, source));
+      case op::change:
+        return tx.change(
+            target,
+            [&](T& place) {
+              const long old = number_of(place);
+              return set_number(place, now.value), old;
+            },
+            [](T& place, long old) { set_number(place, old); });
       default:
         tx.store(target, tx.view(target));
         return 0;
@@ -139,6 +157,13 @@ struct lock_data {
                           [&](text& entry) { set_number(entry, number_of(entry) + now.value); });
       case op::erase:
         return static_cast<long>(map.erase(tx, now.key()));
+      case op::upsert:
+        set_number(std::get<text>(sources_), now.value);
+        return map.upsert(tx, now.key(), std::get<text>(sources_),
+                          [&](text& entry) { set_number(entry, number_of(entry) + 1); });
+      case op::erase_if:
+        return static_cast<long>(
+            map.erase_if(tx, [&](long key, const text&) { return key < now.key(); }));
       case op::find: {
         const auto found = map.find(tx, now.key());
         return found ? number_of(*found) : 0;
@@ -149,7 +174,7 @@ struct lock_data {
       default: {
         long sum = 0;
         map.for_each(tx, [&](long key, const text& entry) { sum += (key + 1) * number_of(entry); });
-        return sum;
+        return fold(sum, static_cast<long>(map.size(tx)));
       }
     }
   }

@@ -118,6 +118,10 @@ class generator {
       step next = make_step(around);
       // Programs are short, so most pops would otherwise find the queue empty.
       if (next.what == op::pop && below(2) == 0) steps.push_back(make_bare(op::push, next.lock));
+      if (next.what == op::take_from && below(2) == 0) {
+        steps.push_back(make_bare(op::add_to, next.lock));
+        steps.back().form = next.form;
+      }
       steps.push_back(std::move(next));
     }
     return steps;

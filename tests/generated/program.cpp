@@ -10,6 +10,8 @@ std::span<const op_info> every_op() {
   static const std::vector<const char*> places = {"number",   "text",        "polymorphic_base",
                                                   "pmr_text", "padded_base", "list"};
   static const std::vector<const char*> maps = {"hash_map", "map"};
+  static const std::vector<const char*> collections = {"counter", "vector",   "priority_queue",
+                                                       "set",     "hash_set", "std::multiset"};
   static const std::vector<const char*> endings = {"returns", "throws"};
   // clang-format off
   static const std::vector<op_info> table = {
@@ -40,6 +42,8 @@ std::span<const op_info> every_op() {
       {op::load, "load", 0, 8, true, false, places},
       {op::store, "store", 0, 14, true, true, places},
       {op::modify, "modify", 0, 6, true, true, places},
+      {op::exchange, "exchange", 0, 3, true, true, places},
+      {op::change, "change", 0, 6, true, true, places},
       {op::self_store, "store_to_itself", 0, 2, true, false, places},
       {op::store_moved, "store_moved_argument", 0, 3, true, false},
       {op::replace_object, "destroy_and_make", 0, 4, true, true},
@@ -50,10 +54,15 @@ std::span<const op_info> every_op() {
       {op::insert, "insert", 0, 5, true, true, maps},
       {op::assign, "insert_or_assign", 0, 3, true, true, maps},
       {op::update, "modify_entry", 0, 2, true, true, maps},
+      {op::upsert, "upsert", 0, 2, true, true, maps},
       {op::erase, "erase", 0, 3, true, true, maps},
+      {op::erase_if, "erase_if", 0, 1, true, true, maps},
       {op::find, "find", 0, 2, true, true, maps},
       {op::checksum, "for_each", 0, 1, true, false, maps},
       {op::clear, "clear", 0, 1, true, false, maps},
+      {op::add_to, "add_to", 0, 10, true, true, collections},
+      {op::take_from, "take_from", 0, 5, true, true, collections},
+      {op::sum_of, "sum_of", 0, 2, true, false, collections},
   };
   // clang-format on
   return table;
@@ -63,6 +72,9 @@ std::vector<step> closing_steps() {
   std::vector<step> steps(queue_capacity, {.what = op::pop});
   steps.push_back({.what = op::checksum, .form = 0});
   steps.push_back({.what = op::checksum, .form = 1});
+  for (std::size_t form = 0; form < collection_count; ++form) {
+    steps.push_back({.what = op::sum_of, .form = form});
+  }
   steps.push_back({.what = op::replace_object});
   return steps;
 }

@@ -46,6 +46,8 @@ enum class op {
   load,
   store,
   modify,
+  exchange,
+  change,
   self_store,
   store_moved,
   replace_object,
@@ -55,10 +57,16 @@ enum class op {
   insert,
   assign,
   update,
+  upsert,
   erase,
+  erase_if,
   find,
   checksum,
   clear,
+  // The other containers: see collections.hpp.
+  add_to,
+  take_from,
+  sum_of,
 };
 
 // The forms of the steps, in the order of their names in program.cpp.
@@ -72,7 +80,9 @@ enum class wake_form { under_lock, before_lock };
 enum class disturbance { restart_inner, restart_outer, retry_for, rival_holder, rival_section };
 enum class place { number, text, polymorphic_base, pmr_text, padded_base, list };
 enum class map_kind { hashed, ordered };
+enum class collection { counter, vector, priority_queue, set, hash_set, standard_multiset };
 inline constexpr std::size_t place_count = 6;
+inline constexpr std::size_t collection_count = 6;
 
 struct step {
   op what = op::load;
@@ -127,6 +137,9 @@ inline constexpr long late_error_after_rollback = -3;
 
 // What the variable that `store_moved` moves from holds at the start of a top-level step.
 inline long argument_of(const step& top) { return 1000 + top.id; }
+
+// Sums up a sequence so that its order counts.
+inline long fold(long so_far, long next) { return (so_far * 53 + next) % 1'000'003; }
 
 // The steps that show what a lock's containers hold at the end of a program.
 std::vector<step> closing_steps();
