@@ -51,7 +51,8 @@ precompile(bench_subjects PRIVATE subjects/registration.hpp <mutex> <shared_mute
 set_source_files_properties(subjects/libitm.cpp ${TXSYNC_BENCH_EXTRA_SOURCES}
   PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
 
-add_library(bench_further_subjects OBJECT subjects/adaptation.cpp subjects/metatm.cpp
+add_library(bench_further_subjects OBJECT subjects/adaptation.cpp subjects/everyday.cpp
+  subjects/metatm.cpp
   subjects/outside_stms.cpp subjects/standard_composition.cpp subjects/standard_reservations.cpp
   subjects/txsync_composition.cpp subjects/txsync_io.cpp subjects/txsync_reservations.cpp
   subjects/txsync_tml.cpp)

@@ -39,7 +39,7 @@ class trial {
   virtual void stop() = 0;
 
   /// Once every thread has stopped: throws `check_failure` unless the data fits the operations.
-  virtual void check() const = 0;
+  virtual void check() = 0;
 
   /// Once every thread has stopped. They cover the warm-up too.
   [[nodiscard]] virtual figure_map figures() const = 0;

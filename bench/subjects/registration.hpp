@@ -83,7 +83,13 @@ class trial_of final : public trial {
     }
   }
 
-  void check() const override { workload_.check(workers()); }
+  void check() override {
+    if constexpr (requires { workload_.check(workers(), subject_); }) {
+      workload_.check(workers(), subject_);
+    } else {
+      workload_.check(workers());
+    }
+  }
 
   [[nodiscard]] figure_map figures() const override {
     if constexpr (requires { &Workload::figures; }) {

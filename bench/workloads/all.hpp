@@ -5,6 +5,7 @@
 #include "workloads/busy.hpp"
 #include "workloads/chained_set.hpp"
 #include "workloads/counter.hpp"
+#include "workloads/everyday.hpp"
 #include "workloads/hash_set.hpp"
 #include "workloads/iotest.hpp"
 #include "workloads/orders.hpp"
@@ -44,11 +45,11 @@ using changing_workloads =
     workload_list<phases, pausing<counter>, pausing<busy>, two_kinds, bursts>;
 
 /// The workloads that need more of a subject, and so run only where they are registered by name.
-using special_workloads =
-    workload_list<token_ring_info<1>, token_ring_info<16>, bounded_queue_info, orders,
-                  hash_set_info, reservations_info, ranked, busy_io<0>, busy_io<1>, busy_io<5>,
-                  busy_io<100>, only_io, iotest<io_kind::file_read>, iotest<io_kind::file_append>,
-                  iotest<io_kind::file_overwrite>, iotest<io_kind::pipe_read>,
-                  iotest<io_kind::pipe_write>>;
+using special_workloads = workload_list<
+    token_ring_info<1>, token_ring_info<16>, bounded_queue_info, orders, hash_set_info,
+    reservations_info, cache_lookups<std::string>, cache_lookups<std::uint64_t>, job_batches,
+    multiset_insertions, ranked, busy_io<0>, busy_io<1>, busy_io<5>, busy_io<100>, only_io,
+    iotest<io_kind::file_read>, iotest<io_kind::file_append>, iotest<io_kind::file_overwrite>,
+    iotest<io_kind::pipe_read>, iotest<io_kind::pipe_write>>;
 
 }  // namespace bench
