@@ -158,5 +158,14 @@ TEST_CASE("sections of synchronized nest, wait and roll back") {
   CHECK(*target.lock() == 6);
 }
 
+TEST_CASE("a generic body may declare its result") {
+  struct stored_nowhere_else {
+    std::string text;
+  };
+  synchronized<stored_nowhere_else> data;
+  data.atomically([](auto& tx, auto& value) -> void { tx.store(value, {"new"}); });
+  CHECK(data.lock()->text == "new");
+}
+
 }  // namespace
 }  // namespace txsync_test::composition::guarded_data

@@ -39,8 +39,9 @@ template <class Body, class T>
 struct with_value {
   with_value(Body& given, T& data) noexcept : body(given), value(data) {}
 
+  // With a deduced result, Clang loses virtual functions that only a body with a declared one uses.
   template <class Handle>
-  [[gnu::always_inline]] decltype(auto) operator()(Handle& tx) const {
+  [[gnu::always_inline]] std::invoke_result_t<Body&, Handle&, T&> operator()(Handle& tx) const {
     return body(tx, value);
   }
 
