@@ -1,4 +1,4 @@
-# Installs the headers, the CMake package and the pkg-config file, all relocatable.
+# Installs the headers, the CMake package, the pkg-config file and the GDB support, all relocatable.
 
 include(CMakePackageConfigHelpers)
 include(GNUInstallDirs)
@@ -23,6 +23,8 @@ if(TARGET txsync_trap_io)
   txsync_install_component(trap_io txsync_trap_io)
 endif()
 install(DIRECTORY include/txsync TYPE INCLUDE)
+install(DIRECTORY share/gdb DESTINATION "${CMAKE_INSTALL_DATADIR}/txsync"
+  PATTERN __pycache__ EXCLUDE)
 install(FILES LICENSE TYPE DOC)
 
 configure_package_config_file(cmake/txsync-config.cmake.in txsync-config.cmake

@@ -56,6 +56,7 @@ endif()
 
 # These run builds of their own, without this build's flags, so a sanitizer would add nothing.
 if(NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize=")
+  add_subdirectory(debugger)
   add_subdirectory(docs)
   add_subdirectory(package)
   add_subdirectory(released)

@@ -29,7 +29,7 @@ endfunction()
 
 # Copies the project as it is now, committed or not, to `destination`.
 function(copy_project destination)
-  foreach(entry CMakeLists.txt LICENSE bench cmake examples include tests)
+  foreach(entry CMakeLists.txt LICENSE bench cmake examples include share tests)
     file(COPY "${source_dir}/${entry}" DESTINATION "${destination}")
   endforeach()
 endfunction()
