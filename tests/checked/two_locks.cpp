@@ -8,6 +8,7 @@
 #include <memory>
 #include <mutex>
 #include <optional>
+#include <string>
 #include <thread>
 
 #include "support/in_child.hpp"
@@ -88,11 +89,15 @@ void report_names_both_locks() {
 
 template <class Container>
 void container(const auto& change) {
-  expect_report(misuse, [&] {
+  const auto work = [&] {
     Container shared;
     const auto body = [&](auto& tx) { change(tx, shared); };
     overlap<cx_lock>(body, body);
-  });
+  };
+  expect_report(misuse, work);
+  const std::string errors = txsync_test::run_in_child(work).errors;
+  const std::string sites = errors.substr(0, errors.find("remedy: "));
+  expect(sites.find(".hpp:") == std::string::npos, "the report blames no line of the container");
 }
 
 void other_shapes() {

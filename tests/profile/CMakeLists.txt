@@ -8,7 +8,7 @@ function(add_profiled_program name)
 endfunction()
 
 add_profiled_program(counts)
-add_profiled_program(subject -fno-exceptions -fno-rtti)
+add_profiled_program(subject -g1 -fno-exceptions -fno-rtti)
 if(txsync_runs_fibers)
   target_compile_definitions(profile_counts PRIVATE TXSYNC_TEST_FIBERS)
   target_link_libraries(profile_counts PRIVATE txsync::fiber)

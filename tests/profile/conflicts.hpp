@@ -2,6 +2,8 @@
 // counts.
 #pragma once
 
+#include <txsync/containers/map.hpp>
+
 #include <array>
 #include <atomic>
 
@@ -70,6 +72,61 @@ inline void tells_false_sharing_from_true() {
 
   for (int round = 0; round < 2'000; ++round) apart.atomically([](auto&) {});
   expect(advice_on(summary_of("apart")).empty(), "rare conflicts get no advice");
+}
+
+// Two sections run `body`, and the second loses once. Returns the lines of the two.
+inline std::array<unsigned, 2> collide_in(txsync::htm_lock& lock, const auto& body) {
+  alignas(256) static std::array<long, 256> ballast{};
+  flag inside;
+  flag lost;
+  flag left;
+  constexpr unsigned line = __LINE__ + 2;
+  const thread_group winner([&] {
+    lock.atomically([&](auto& tx) {
+      for (const long& word : ballast) static_cast<void>(tx.load(word));
+      body(tx);
+      inside.set();
+      lost.wait();
+    });
+    left.set();
+  });
+  inside.wait();
+  lock.atomically([&](auto& tx) {
+    if (tx.status().attempt == 1) tx.on_rollback([&] { lost.set(), left.wait(); });
+    body(tx);
+  });
+  return {line, line + 9};
+}
+
+inline void blames_the_users_lines() {
+  named<txsync::htm_lock> lock("container");
+  txsync::map<int, int> tree;
+  std::array<unsigned, 2> lines{};
+  thread_group([&] {
+    lines = collide_in(lock, [&](auto& tx) { tree.insert_or_assign(tx, 1, 2); });
+  }).join();
+  const profile::hot_block block = summary_of("container").blocks.at(0);
+  const profile::touch* sides = block.same_bytes.sides;
+  expect(block.latest.site.line == lines[1] && has(block.latest.site.file, "conflicts.hpp"),
+         "a container's access has the line of its section");
+  expect(
+      block.same_bytes.count == 1 && sides[0].site.line + sides[1].site.line == lines[0] + lines[1],
+      "so has the rival's");
+
+  named<txsync::htm_lock> other("lookalike");
+  const auto site = txsync::source_site::current("app/include/txsync/containers/map.hpp", 7);
+  long word = 0;
+  thread_group([&] { collide_in(other, [&](auto& tx) { tx.store(word, 1, site); }); }).join();
+  expect(summary_of("lookalike").blocks.at(0).latest.site.line == 7,
+         "a user's own folder named txsync is not the library's");
+
+  txsync::detail::library_folders folders;
+  expect(folders.add("a/txsync/") && folders.add("../txsync/") && folders.add("a/txsync/") &&
+             !folders.add(std::string(9'000, 'x')),
+         "translation units may spell the folder differently");
+  expect(folders.contain("a/txsync/var.hpp") && folders.contain("../txsync/var.hpp") &&
+             !folders.contain("b/a/txsync/var.hpp") && !folders.contain("a/txsync.cpp"),
+         "each spelling counts, from the start of the path");
 }
 
 inline void advises_only_on_evidence() {

@@ -194,6 +194,7 @@ void survives_many_locks() {
 int main() {
   using namespace txsync_test::profiling;
   tells_false_sharing_from_true();
+  blames_the_users_lines();
   advises_only_on_evidence();
   counts_each_line<txsync::cx_lock>("cx", lock_mode::mutex);
   counts_each_line<txsync::htm_lock>("htm", lock_mode::htm);

@@ -9,6 +9,7 @@
 #include <cstdlib>
 #include <mutex>
 #include <new>
+#include <shared_mutex>
 #include <string_view>
 #include <thread>
 
@@ -39,6 +40,20 @@ void use_odd_names() {
   };
   oddly_named.atomically(txsync::no_unwind, restart_once,
                          txsync::source_site::current("f\"\\\x1b\n\xff%s.cpp", 7));
+}
+
+// Prints the line at which each is first taken.
+void use_unnamed_locks() {
+  static txsync::cx_lock entered, guarded, left, right;
+  const auto note = [](int line = __builtin_LINE()) { std::fprintf(stderr, "line %d\n", line); };
+  note(), entered.atomically(txsync::no_unwind, [](auto&) {});
+  { const std::lock_guard later(entered); }
+  { const std::lock_guard held((note(), guarded)); }
+  { const std::scoped_lock held((note(), left), right); }
+  for (int round = 0; round < 3; ++round) {
+    txsync::cx_lock passing;
+    const std::shared_lock held((note(), passing));
+  }
 }
 
 void fork_child(int sales) {
@@ -79,6 +94,7 @@ int main(int count, char** arguments) {
   std::thread(sell, 3).join();
   use_odd_names();
   if (extra == "fork") fork_child(7), fork_child(0);
+  if (extra == "unnamed") use_unnamed_locks();
   if (extra == "running") leave_thread_running();
   if (extra == "now") {
     expect(txsync::write_profile("now.json"), "a report is written on request");

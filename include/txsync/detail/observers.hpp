@@ -22,6 +22,10 @@
 #if TXSYNC_DETAIL_OBSERVED
 #include <txsync/detail/checked/sanitizer.hpp>
 
+#if TXSYNC_DETAIL_CHECKS || TXSYNC_DETAIL_PROFILES
+#include <txsync/detail/checked/users_site.hpp>
+#endif
+
 #if TXSYNC_DETAIL_CHECKS
 #include <txsync/detail/checked/handles.hpp>
 #include <txsync/detail/checked/holders.hpp>
@@ -106,7 +110,7 @@ inline void hooks::asks_to_store(context& self) noexcept {
 inline void hooks::resumes(context& self) noexcept { TXSYNC_DETAIL_PROFILE(resumes(self)); }
 inline void hooks::contested(context& self, access wanted, bool stores, std::size_t claim,
                              unsigned shift, source_site where) noexcept {
-  TXSYNC_DETAIL_PROFILE(note_contest(self, wanted, stores, claim, shift, where));
+  TXSYNC_DETAIL_PROFILE(note_contest(self, wanted, stores, claim, shift, users_site(where)));
 }
 inline void hooks::stalled_until(context& self, nanos time) noexcept {
   TXSYNC_DETAIL_PROFILE(note_stall(self, time));
@@ -121,16 +125,16 @@ inline void hooks::handle_queried(const handle_note& note) noexcept {
   TXSYNC_DETAIL_CHECK(context_of_handle(note, {}));
 }
 inline void hooks::handle_used(const handle_note& note, source_site where) noexcept {
-  TXSYNC_DETAIL_CHECK(check_handle(note, where));
+  TXSYNC_DETAIL_CHECK(check_handle(note, users_site(where)));
 }
 inline void hooks::before_access(const handle_note& note, access wanted, source_site where) {
-  TXSYNC_DETAIL_CHECK(before_access(note, wanted, where));
+  TXSYNC_DETAIL_CHECK(before_access(note, wanted, users_site(where)));
 }
 inline void hooks::after_access(const admitted_access& done, source_site where) noexcept {
-  TXSYNC_DETAIL_CHECK(note_access(done, where));
+  TXSYNC_DETAIL_CHECK(note_access(done, users_site(where)));
 }
 inline void hooks::before_exclusion(const handle_note& note, source_site where) {
-  TXSYNC_DETAIL_CHECK(before_exclusion(note, where));
+  TXSYNC_DETAIL_CHECK(before_exclusion(note, users_site(where)));
 }
 inline void hooks::gives_up_isolation() noexcept {
   TXSYNC_DETAIL_CHECK(known_accesses().forget_loads());
@@ -143,7 +147,8 @@ inline bool hooks::traces() noexcept {
 #endif
 }
 inline void hooks::traced(context& self, access place, bool stores, source_site where) noexcept {
-  if (traces() && place.size != 0) TXSYNC_DETAIL_PROFILE(trace_access(self, place, stores, where));
+  if (!traces() || place.size == 0) return;
+  TXSYNC_DETAIL_PROFILE(trace_access(self, place, stores, users_site(where)));
 }
 
 inline void hooks::var_unshared(const void* place) noexcept {

@@ -97,7 +97,7 @@ struct place_use {
 
   lock_set locks;  // empty if there was no access
   kept_site where;
-  kept_site section_at;  // the only line of the user's, if the access is a container's
+  kept_site section_at;
   bool stores = false;
   bool of_var = false;
 };

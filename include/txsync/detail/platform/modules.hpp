@@ -3,8 +3,8 @@
 // Each module that includes this file carries an ELF note, which points at one word of that
 // module. Notes are mapped and need no symbol, so others find the word however it was linked.
 //
-// Invariant: these functions run only in static constructors. The loader runs those one at a time,
-// and no lock call or section ever waits for the loader.
+// Invariant: these functions run only in static constructors, which the loader runs one at a time,
+// and for a profile's report. No lock call or section ever waits for the loader.
 #pragma once
 
 #include <txsync/detail/platform/config.hpp>

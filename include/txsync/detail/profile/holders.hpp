@@ -10,8 +10,8 @@ namespace txsync::detail::profile {
                                      hooks::hold_note& came) noexcept {
   book* own = own_book();
   if (!own) return;
-  came.record =
-      record_of(*own, lock, {}, shared ? way_in::shared_holder : way_in::exclusive_holder);
+  came.record = record_of(*own, lock, {}, shared ? way_in::shared_holder : way_in::exclusive_holder,
+                          __builtin_return_address(0));
   came.seen = lock.word.load(relaxed);
   const bool crowded =
       shared ? (came.seen & word::storing) != 0 : has_company(lock.readers.load(relaxed));

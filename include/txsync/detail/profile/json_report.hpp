@@ -104,6 +104,11 @@ inline std::string block_json(const hot_block& block) {
       .done();
 }
 
+inline std::string place_json(const code_place& place) {
+  if (place.line != 0) return json_object().site({place.file.c_str(), place.line}).done();
+  return place.function.empty() ? "null" : json_object().text("function", place.function).done();
+}
+
 inline std::string lock_json(const lock_summary& lock) {
   const auto line_json = [](const line_summary& line) {
     return sections_json(json_object().site(line.site), line.counts);
@@ -111,6 +116,7 @@ inline std::string lock_json(const lock_summary& lock) {
   return json_object()
       .count("id", lock.number)
       .text("name", lock.name)
+      .raw("first_taken", place_json(lock.first_taken))
       .text("address", address_text(lock.address))
       .count("instances", lock.instances)
       .number("waiting_ns", lock.all.waiting)

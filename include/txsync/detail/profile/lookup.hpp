@@ -45,13 +45,13 @@ namespace txsync::detail::profile {
 }
 
 /// Null if the book is full.
-inline site_record* record_of(book& own, const lock_word& lock, source_site where,
-                              way_in way) noexcept {
+inline site_record* record_of(book& own, const lock_word& lock, source_site where, way_in way,
+                              const void* caller = nullptr) noexcept {
   book::shortcut& known = shortcut_for(own, lock, where, way);
   if (leads_to(known, lock, where, way)) [[likely]] {
     return known.record;
   }
-  site_record* record = find_record(own, locks().record_for(lock, where), where, way);
+  site_record* record = find_record(own, locks().record_for(lock, where, caller), where, way);
   if (!record) return own.dropped_calls.add(), nullptr;
   known = {&lock, where.file_name(), where.line(), way, record, &record->lock->address};
   return record;

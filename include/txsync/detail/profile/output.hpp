@@ -13,6 +13,7 @@
 #endif
 
 #include <txsync/detail/profile/json_report.hpp>
+#include <txsync/detail/profile/origins.hpp>
 #include <txsync/detail/profile/text_report.hpp>
 #include <txsync/detail/section/errors.hpp>
 
@@ -127,6 +128,7 @@ inline bool write_outputs(std::string_view list, bool at_exit) {
   snapshot run = take_snapshot(wants_events);
   run.process = process_id();
   if (at_exit && is_forked() && run.locks.empty()) return true;
+  find_origins(run);
   bool written = true;
   for (const output& target : targets) written = write_output(target, run) && written;
   return written;

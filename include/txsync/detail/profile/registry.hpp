@@ -1,7 +1,7 @@
 // What all threads share: which lock is which, and the names of source files.
 //
 // A record stands for one live lock at a time. When that lock is destroyed the record retires, and
-// the next lock of the same name, or with none and first used at the same line, carries it on. So
+// the next lock of the same name, or with none and first used at the same place, carries it on. So
 // short-lived locks add up in a few records, and a reused address inherits nothing.
 //
 // Records are never freed. They change under the mutex, and are found without it.
@@ -12,6 +12,7 @@
 #include <string_view>
 
 #include <txsync/detail/lock/word.hpp>
+#include <txsync/detail/profile/callers.hpp>
 
 namespace txsync::detail::profile {
 
@@ -49,7 +50,8 @@ struct alignas(cache_line) lock_record {
 
   // Under the registry's mutex.
   alignas(cache_line) lock_name name;
-  kept_site first_use;
+  kept_site first_use;      // if that was a section
+  call_path first_calls{};  // if it was a hold
   std::uintptr_t last_address = 0;
   std::uint64_t instances = 0;
   std::uint64_t family = 0;  // a hash of the name, or else of the first use
@@ -85,10 +87,15 @@ class TXSYNC_DETAIL_VISIBLE registry {
     return nullptr;
   }
 
-  lock_record& record_for(const lock_word& lock, source_site where) noexcept {
+  /// A section gives its site, and a holder the `caller` that its hook returns to.
+  lock_record& record_for(const lock_word& lock, source_site where, const void* caller) noexcept {
     if (lock_record* known = find(lock)) return *known;
+    // A lock that gets no record comes here each time, which must not cost a walk of the stack.
+    if (caller && (is_full() || !free_way(lock))) return others_;
     const kept_site site = keep(where);
-    const std::uint64_t family = address_of(site.file) * 31 + site.line;
+    const call_path calls = caller ? calls_from(caller) : call_path{};
+    std::uint64_t family = address_of(site.file) * 31 + site.line;
+    for (const std::uintptr_t call : calls) family = family * 0x9E3779B97F4A7C15U + call;
     if (is_full() && !retired_of(family).load(relaxed)) return others_;
     const list_guard guard(mutex);
     if (lock_record* known = find(lock)) return *known;
@@ -99,6 +106,7 @@ class TXSYNC_DETAIL_VISIBLE registry {
       record = &records_[used_++];
       record->family = family;
       record->first_use = site;
+      record->first_calls = calls;
     }
     return record ? bind(*record, lock) : others_;
   }

@@ -71,11 +71,19 @@ struct line_summary {
   totals counts;
 };
 
+/// A source line, or without debug information a function, or neither.
+struct code_place {
+  std::string file;
+  std::uint32_t line = 0;
+  std::string function;
+};
+
 struct lock_summary {
   const lock_record* record = nullptr;
   std::size_t number = 0;  // 0 for the locks that found no record
   std::string name;
-  kept_site first_use;
+  code_place first_taken;   // these two only if it has no name
+  call_path first_calls{};  // see origins.hpp
   std::uintptr_t address = 0;
   std::uint64_t instances = 1;
   std::uint64_t switches = 0;
@@ -105,10 +113,11 @@ inline std::string_view file_of(kept_site site) { return site.file ? site.file :
 inline lock_summary describe_lock(const lock_record& record, std::size_t number, nanos time) {
   lock_summary made;
   lock_name name;
+  kept_site first_use;
   {
     const list_guard guard(locks().mutex);
     name = record.name;
-    made.first_use = record.first_use;
+    if (name.size == 0) first_use = record.first_use, made.first_calls = record.first_calls;
     made.address = record.last_address;
     made.instances = record.instances;
     made.switches = record.switches.get();
@@ -123,6 +132,7 @@ inline lock_summary describe_lock(const lock_record& record, std::size_t number,
   made.record = &record;
   made.number = number;
   made.name = name.text();
+  made.first_taken = {std::string(file_of(first_use)), first_use.line, {}};
   return made;
 }
 

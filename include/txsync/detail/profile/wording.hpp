@@ -118,7 +118,15 @@ inline std::string site_text(kept_site site) {
 
 inline std::string lock_text(const lock_summary& lock) {
   if (!lock.name.empty()) return "lock \"" + printable(lock.name) + '"';
-  return lock.number == 0 ? "other locks" : "lock " + std::to_string(lock.number);
+  if (lock.number == 0) return "other locks";
+  const code_place& first = lock.first_taken;
+  std::string made = "lock " + std::to_string(lock.number);
+  if (first.line != 0) {
+    made += " (first taken at " + site_text({first.file.c_str(), first.line}) + ')';
+  } else if (!first.function.empty()) {
+    made += " (first taken in " + printable(first.function) + ')';
+  }
+  return made;
 }
 
 inline std::string touch_text(const touch& side) {
