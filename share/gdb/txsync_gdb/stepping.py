@@ -54,9 +54,15 @@ def skip_patterns():
         yield f"^txsync::{name}[^<]*<{arguments}>::{none_of(LEAD_TO_A_BODY[name])}"
 
 
+def is_in_runtime(frame):
+    """`step` enters these libraries if their debug information is installed."""
+    library = gdb.solib_name(frame.pc()) or ""
+    return re.search(r"/(ld|libc|libgcc_s|libpthread|lib(std)?c\+\+(abi)?)[-.][^/]*$", library)
+
+
 def is_on_the_way(frame):
     """In the library, or in the standard library on its behalf."""
-    while frame and re.match(r"std::|__gnu_cxx::", name_of(frame)):
+    while frame and (re.match(r"std::|__gnu_cxx::", name_of(frame)) or is_in_runtime(frame)):
         frame = older(frame)
     return frame is not None and is_library(frame)
 
@@ -79,8 +85,10 @@ class Step(gdb.Command):
         try:
             if quiet is not None:
                 gdb.execute("set suppress-cli-notifications on")
-            while self.step_once(events):
-                pass
+            goes_on = self.advance("step", events)
+            while goes_on:
+                in_runtime = is_in_runtime(gdb.newest_frame())
+                goes_on = self.advance("finish" if in_runtime else "step", events)
         except gdb.error as error:
             raise gdb.GdbError(str(error)) from None
         finally:
@@ -96,9 +104,9 @@ class Step(gdb.Command):
             gdb.execute("frame")
 
     @staticmethod
-    def step_once(events):
+    def advance(command, events):
         """Returns whether another step is due."""
-        gdb.execute("step", to_string=True)
+        gdb.execute(command, to_string=True)
         if any(isinstance(each, (gdb.SignalEvent, gdb.BreakpointEvent)) for each in events):
             return False
         return gdb.selected_thread() is not None and is_on_the_way(gdb.newest_frame())
