@@ -27,10 +27,21 @@ def expect_shown(expression, text):
     expect(shown(expression) == text, f"{expression} is {text}, not {shown(expression)}")
 
 
+def is_at(comment):
+    place = gdb.selected_frame().find_sal()
+    return place.symtab.filename.endswith("subject.cpp") and place.line == LINES[comment]
+
+
 def expect_at(comment):
-    place = gdb.newest_frame().find_sal()
-    here = (os.path.basename(place.symtab.filename), place.line)
-    expect(here == ("subject.cpp", LINES[comment]), f"it is at '{comment}', not {here}")
+    expect(is_at(comment), f"it is at '{comment}', not:\n" + run("frame"))
+
+
+def step_to(comment, command, most):
+    for _ in range(most):
+        run(command)
+        if is_at(comment):
+            return
+    expect_at(comment)
 
 
 def go_on():
@@ -81,19 +92,24 @@ def filters_frames():
 CONTENTS = {
     "queue": "txsync::queue [3 elements] = {2, 3, 1}",
     "ring": "txsync::queue [2 elements of at most 2] = {3, 1}",
-    "map": "txsync::map = {[1] = 10, [2] = 20, [3] = 30}",
-    "boxed": "txsync::map = {[1] = {number = 4}}",
+    "map": "txsync::map [3 elements] = {[1] = 10, [2] = 20, [3] = 30}",
+    "boxed": "txsync::map [1 element] = {[1] = {number = 4}}",
+    "set": "txsync::set [3 elements] = {1, 2, 3}",
+    "hash_set": "txsync::hash_set [1 element] = {9}",
+    "vector": "txsync::vector [3 elements] = {2, 3, 1}",
+    "heap": "txsync::priority_queue [3 elements] = {3, 2, 1}",
+    "counter": "txsync::counter = -6",
 }
 
 
 def prints_containers():
     go_on()
-    expect_shown("all.queue", "txsync::queue [0 elements]")
-    expect_shown("all.map", "txsync::map [empty]")
-    expect_shown("all.hash_map", "txsync::hash_map [empty]")
+    for name in ("queue", "map", "hash_map", "set", "hash_set", "vector"):
+        expect_shown("all." + name, f"txsync::{name} [0 elements]")
     go_on()
     for name, text in CONTENTS.items():
         expect_shown("all." + name, text)
+    expect('"word"' in shown("all.words"), "an element that is kept behind a pointer is shown")
     entries = re.findall(r"\[(\d+)\] = (-?\d+)", shown("all.hash_map"))
     expect(
         sorted((int(key), int(value)) for key, value in entries) == [(n, -n) for n in range(100)],
@@ -109,19 +125,23 @@ def expect_refusal(expression):
 
 
 def survives_corruption():
-    for name in ("zeros", "ones", "noise"):
-        expect_refusal(f"*{name}.object")
+    root = "all.map.header_.children._M_elems[0]"
+    expect_refusal("*zeros.object")
+    for filling in ("ones", "noise"):
+        expect_refusal(f"*{filling}.object")
+        for name in ("map", "set", "hash_map", "hash_set", "counter"):
+            expect_refusal(f"{filling}.object->{name}")
     for place, value, container in (
         ("all.queue.head_.at->next", "all.queue.head_.at", "all.queue"),
-        (ROOT + "->children._M_elems[1]", ROOT, "all.map"),
+        (root + "->children._M_elems[1]", root, "all.map"),
+        ("all.counter.first_.next", "&all.counter.first_", "all.counter"),
+        ("all.vector.storage_.size_", "-1", "all.vector"),
+        ("all.hash_map.table_->mask_", "-1", "all.hash_map"),
     ):
         run(f"set $before = {place}")
         run(f"set var {place} = {value}")
         expect_refusal(container)
         run(f"set var {place} = $before")
-
-
-ROOT = "all.map.header_.children._M_elems[0]"
 
 
 def steps():
@@ -130,26 +150,13 @@ def steps():
     run("continue")
     expect_at("call")
     # Plain steps get there too, by way of the functions that the skip list leaves out.
-    for _ in range(200):
-        if gdb.newest_frame().find_sal().line == LINES["load"]:
-            break
-        run("step")
-    expect_at("load")
-    run("step")
-    expect_at("store")
-    run("step")
-    expect_at("choice")
-    for _ in range(2):
-        if gdb.newest_frame().find_sal().line == LINES["choice"]:
-            run("txsync step")
-    expect(gdb.newest_frame().find_sal().line == LINES["choice"] + 1, "it enters a branch")
-    for _ in range(8):
-        run("txsync step")
-        place = gdb.newest_frame().find_sal()
-        expect(place.symtab.filename.endswith("subject.cpp"), "it stops only in the user's code")
-        if place.line == LINES["synchronized"] + 1:
-            return
-    expect(False, "it leaves one section, and enters that of a synchronized")
+    step_to("load", "step", 200)
+    step_to("store", "step", 1)
+    step_to("choice", "step", 1)
+    step_to("branch", "txsync step", 2)
+    step_to("synchronized", "txsync step", 6)
+    step_to("restart", "txsync step", 2)
+    step_to("second attempt", "txsync step", 3)
 
 
 def finds_throws():
@@ -157,7 +164,7 @@ def finds_throws():
     run("txsync catch-throw")
     run("continue")
     run("up")
-    expect(gdb.selected_frame().find_sal().line == LINES["throw"], "restarts do not stop it")
+    expect_at("throw")  # and not at a restart
     expect_shown("subject::balance", "txsync::var = {value = 6}")
     run("delete $bpnum")
     report = run("continue")

@@ -1,10 +1,16 @@
 // The program that session.py debugs. That finds lines by the comments at their ends.
+#include <txsync/containers/counter.hpp>
+#include <txsync/containers/hash_set.hpp>
+#include <txsync/containers/priority_queue.hpp>
+#include <txsync/containers/set.hpp>
+#include <txsync/containers/vector.hpp>
 #include <txsync/txsync.hpp>
 
 #include <array>
 #include <cstring>
 #include <mutex>
 #include <stdexcept>
+#include <string>
 #include <thread>
 
 #include "support/threads.hpp"
@@ -65,6 +71,12 @@ struct containers {
   txsync::map<int, int> map;
   txsync::map<int, pinned> boxed;
   txsync::hash_map<int, int> hash_map;
+  txsync::set<int> set;
+  txsync::hash_set<int> hash_set;
+  txsync::vector<int> vector;
+  txsync::vector<std::string> words;
+  txsync::priority_queue<int> heap;
+  txsync::counter counter;
 };
 
 void fill_containers() {
@@ -76,7 +88,13 @@ void fill_containers() {
       if (each == 1) all.ring.pop(tx);
       all.ring.push(tx, each);
       all.map.insert(tx, each, 10 * each);
+      all.set.insert(tx, each);
+      all.vector.push_back(tx, each);
+      all.heap.push(tx, each);
+      all.counter.add(tx, -each);
     }
+    all.hash_set.insert(tx, 9);
+    all.words.push_back(tx, "word");
     all.boxed.try_emplace(tx, 1, 4);
     for (int each = 0; each < 100; ++each) all.hash_map.insert(tx, each, -each);
   });
@@ -89,11 +107,12 @@ void step_around() {
     const int seen = tx.load(balance);  // load
     tx.store(balance, seen);            // store
     tx.or_else([](auto&) {              // choice
-      look_here();
+      look_here();                      // branch
     });
   });
   guarded.atomically([](auto& tx, int& value) {  // synchronized
-    tx.store(value, 8);
+    if (tx.status().attempt == 1) tx.restart();  // restart
+    tx.store(value, 8);                          // second attempt
   });
 }
 

@@ -6,7 +6,7 @@ one is changing may look corrupt.
 
 import gdb
 
-from .values import Corrupt, Visited, chain, object_at, plain_name
+from .values import Corrupt, Visited, chain, counted, object_at, plain_name
 
 # A search for the next entry of a hash table gives up after so many buckets.
 MOST_EMPTY_BUCKETS = 1 << 22
@@ -33,7 +33,7 @@ def standard_vector(vector):
 
 
 class Container:
-    """A subclass has `elements()`, which for a map gives keys and values in turn."""
+    """A subclass has `size()`, and `elements()`, which for a map gives keys and values in turn."""
 
     hint = "array"
 
@@ -42,14 +42,14 @@ class Container:
         self.kind = value.type.strip_typedefs().unqualified()
 
     def summary(self):
-        return ""
+        return counted(self.size(), "element")
 
     def to_string(self):
         title = plain_name(self.kind.tag)
         try:
             summary = self.summary()
-            is_empty = not summary and next(iter(self.elements()), None) is None
-            return title + (" [empty]" if is_empty else f" [{summary}]" if summary else "")
+            next(self.elements(), None)
+            return f"{title} [{summary}]"
         except (gdb.error, Corrupt) as error:
             return f"{title} <unreadable: {error}>"
 
@@ -71,8 +71,26 @@ class Container:
             yield "problem", f"<unreadable: {error}>"
 
 
-def elements_text(count):
-    return f"{count} element{'s' * (count != 1)}"
+def total_of(counter):
+    first = counter["first_"]
+    total = 0
+    for block in chain(first.address, "next"):
+        cells = block["cells"]
+        kind = cells.type.strip_typedefs().template_argument(0)
+        each = cells.address.cast(kind.pointer())
+        total += sum(int(each[index]["sum"]) for index in range(cells.type.sizeof // kind.sizeof))
+    return (total + 2**63) % 2**64 - 2**63
+
+
+class Counter:
+    def __init__(self, value):
+        self.value = value
+
+    def to_string(self):
+        try:
+            return f"txsync::counter = {total_of(self.value)}"
+        except (gdb.error, Corrupt) as error:
+            return f"txsync::counter <unreadable: {error}>"
 
 
 class Queue(Container):
@@ -86,7 +104,7 @@ class Queue(Container):
         capacity = standard_vector(self.value["ring_"])[1]
         if capacity and self.size() > capacity:
             raise Corrupt("its size exceeds its capacity")
-        return elements_text(self.size()) + (f" of at most {capacity}" if capacity else "")
+        return counted(self.size(), "element") + (f" of at most {capacity}" if capacity else "")
 
     def elements(self):
         for _, cell in zip(range(self.size()), chain(self.value["head_"]["at"], "next")):
@@ -98,15 +116,27 @@ class Queue(Container):
 class Keyed(Container):
     """A subclass has `nodes()`, which gives their addresses."""
 
+    def size(self):
+        size = total_of(self.value["size_"])
+        if size < 0:
+            raise Corrupt("its size is negative")
+        return size
+
     def elements(self):
+        kind = None
         for address in self.nodes():
-            node = object_at(address, self.node_type())
+            kind = self.node_type() if kind is None else kind
+            node = object_at(address, kind)
             yield node["key"]
             if self.hint == "map":
                 yield self.mapped(node["mapped"])
 
     def node_type(self):
-        return gdb.lookup_type(self.kind.name + "::node")
+        """The index is the root of the container's base classes."""
+        index = self.kind
+        while index.fields() and index.fields()[0].is_base_class:
+            index = index.fields()[0].type
+        return gdb.lookup_type(index.name + "::node").strip_typedefs()
 
     @staticmethod
     def mapped(cell):
@@ -185,7 +215,7 @@ class Slots(Container):
     def summary(self):
         if self.size() > int(self.array()["capacity"]):
             raise Corrupt("its size exceeds its capacity")
-        return elements_text(self.size())
+        return counted(self.size(), "element")
 
     def elements(self):
         kind, data = self.kind.template_argument(0), self.array()["data"]
@@ -216,6 +246,7 @@ class PriorityQueue(Slots):
 
 
 PRINTERS = {
+    "txsync::counter": Counter,
     "txsync::queue": Queue,
     "txsync::map": Map,
     "txsync::set": Set,

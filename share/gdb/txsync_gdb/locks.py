@@ -6,7 +6,7 @@ tables of the process.
 
 import gdb
 
-from .values import Corrupt, Visited, chain, number_in, object_at, plain_name
+from .values import Corrupt, Visited, chain, counted, number_in, object_at, plain_name
 
 MODES = ("mutex", "tml", "htm")
 MODE_BITS, OWNER_SHIFT = 3, 24
@@ -42,7 +42,7 @@ def own_tag():
 
 
 def bucket_of(table, lock):
-    """As platform::bucket_index, which the lock's own table has 2 to the 8 of."""
+    """As platform::bucket_index, which gives 8 bits. A smaller table takes the remainder."""
     index = (lock * BUCKET_MULTIPLIER & 0xFFFFFFFF) >> 24
     return table["buckets"][index % (table["buckets"].type.range()[1] + 1)]
 
@@ -84,10 +84,6 @@ def count_readers(lock, mask):
     inside = [state for state in states if state & ~SLOT_FLAGS == lock << SLOT_LOCK_SHIFT]
     shared = sum(bool(state & SLOT_SHARED) for state in inside)
     return shared, len(inside) - shared
-
-
-def counted(count, noun):
-    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 class Lock:

@@ -4,6 +4,7 @@
 functions that lie between a user's call and the user's body, and `txsync step` walks through those.
 """
 
+import contextlib
 import re
 
 import gdb
@@ -67,6 +68,59 @@ def is_on_the_way(frame):
     return frame is not None and is_library(frame)
 
 
+@contextlib.contextmanager
+def quietly():
+    """GDB before 12 has no such setting, and prints every line on the way."""
+    setting = "suppress-cli-notifications"
+    changes = int(re.match(r"\D*(\d+)", gdb.VERSION)[1]) >= 12 and not gdb.parameter(setting)
+    try:
+        if changes:
+            gdb.execute(f"set {setting} on")
+        yield
+    finally:
+        if changes:
+            gdb.execute(f"set {setting} off")
+
+
+@contextlib.contextmanager
+def landings():
+    """Breakpoints where a restart arrives, since `step` may lose a thread that leaves by one."""
+    made = []
+    try:
+        for function in ("txsync::detail::absorb_exception", "txsync::detail::recover"):
+            if gdb.selected_thread() and is_defined(function):
+                made.append(gdb.Breakpoint(function, internal=True))
+                made[-1].thread = gdb.selected_thread().global_num
+        yield made
+    finally:
+        for each in made:
+            each.delete()
+
+
+def is_defined(function):
+    try:
+        return bool(gdb.decode_line(function)[1])
+    except gdb.error:
+        return False
+
+
+def advance(command, own_breakpoints):
+    """Returns the user's breakpoint or the signal that has cut the command short, or None."""
+    events = []
+    note = events.append
+    gdb.events.stop.connect(note)
+    try:
+        gdb.execute(command, to_string=True)
+    finally:
+        gdb.events.stop.disconnect(note)
+    for event in events:
+        if isinstance(event, gdb.SignalEvent):
+            return f"Signal {event.stop_signal}"
+        if any(each not in own_breakpoints for each in getattr(event, "breakpoints", ())):
+            return "At a breakpoint:"
+    return None
+
+
 class Step(gdb.Command):
     """Step, and go on while the thread is inside txsync.
 
@@ -79,41 +133,17 @@ class Step(gdb.Command):
     def invoke(self, argument, from_tty):
         if argument:
             raise gdb.GdbError("txsync step takes no argument.")
-        events = []
-        gdb.events.stop.connect(events.append)
-        quiet = gdb.parameter("suppress-cli-notifications") if can_be_quiet() else None
         try:
-            if quiet is not None:
-                gdb.execute("set suppress-cli-notifications on")
-            goes_on = self.advance("step", events)
-            while goes_on:
-                in_runtime = is_in_runtime(gdb.newest_frame())
-                goes_on = self.advance("finish" if in_runtime else "step", events)
+            with quietly(), landings() as own:
+                stop = advance("step", own)
+                while stop is None and gdb.selected_thread() and is_on_the_way(gdb.newest_frame()):
+                    stop = advance("finish" if is_in_runtime(gdb.newest_frame()) else "step", own)
         except gdb.error as error:
             raise gdb.GdbError(str(error)) from None
-        finally:
-            gdb.events.stop.disconnect(events.append)
-            if quiet is False:
-                gdb.execute("set suppress-cli-notifications off")
-        for event in events:
-            if isinstance(event, gdb.SignalEvent):
-                print(f"Signal {event.stop_signal}")
-            elif isinstance(event, gdb.BreakpointEvent):
-                print(f"Breakpoint {event.breakpoints[0].number}")
+        if stop:
+            print(stop)
         if gdb.selected_thread():
             gdb.execute("frame")
-
-    @staticmethod
-    def advance(command, events):
-        """Returns whether another step is due."""
-        gdb.execute(command, to_string=True)
-        if any(isinstance(each, (gdb.SignalEvent, gdb.BreakpointEvent)) for each in events):
-            return False
-        return gdb.selected_thread() is not None and is_on_the_way(gdb.newest_frame())
-
-
-def can_be_quiet():
-    return int(re.match(r"\D*(\d+)", gdb.VERSION)[1]) >= 12
 
 
 def register():

@@ -26,6 +26,10 @@ def plain_name(name):
     return "".join(kept).replace("operator\0", "operator()")
 
 
+def counted(count, noun):
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
 def number_in(holder):
     """The bytes of an atomic integer or pointer, whatever the standard library calls its member."""
     kind = gdb.lookup_type("unsigned long long" if holder.type.sizeof == 8 else "unsigned int")
