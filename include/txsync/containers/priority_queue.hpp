@@ -9,6 +9,7 @@
 // see detail/section/wait_line.hpp.
 #pragma once
 
+#include <bit>
 #include <cstddef>
 #include <functional>
 #include <optional>
@@ -95,6 +96,31 @@ class alignas(detail::conflict_unit) priority_queue
   friend detail::pop_calls<priority_queue, T>;
   using slot = detail::slot<T>;
 
+  /// Logs and makes the stores to one path from the root, with one test for room. It works on a
+  /// copy of the log's pointers, which can stay in registers, so nothing else may store while it
+  /// lives.
+  class path_writer {
+   public:
+    [[gnu::always_inline]] path_writer(transaction auto& tx, size_type deepest)
+        : self_(*detail::section_of(tx).owner) {
+      const auto levels = static_cast<size_type>(std::bit_width(deepest + 1));
+      detail::reserve(self_, self_.undo, levels * detail::undo_entries_for(sizeof(slot)));
+      undo_ = self_.undo;
+    }
+    path_writer(const path_writer&) = delete;
+    path_writer& operator=(const path_writer&) = delete;
+    [[gnu::always_inline]] ~path_writer() { self_.undo.truncate(undo_.size()); }
+
+    [[gnu::always_inline]] slot exchange(slot& place, const slot& value) noexcept {
+      detail::log_bytes<sizeof(slot)>(undo_, &place);
+      return std::exchange(place, value);
+    }
+
+   private:
+    detail::context& self_;
+    detail::undo_log undo_;
+  };
+
   static constexpr size_type parent(size_type index) noexcept { return (index - 1) / 2; }
 
   [[nodiscard]] detail::wait_line line_for_elements() const noexcept {
@@ -106,30 +132,33 @@ class alignas(detail::conflict_unit) priority_queue
   }
 
   void add(transaction auto& tx, auto& fresh) {
-    size_type hole = size(tx);
-    size_type home = hole;
+    const size_type count = size(tx);
+    size_type home = count;
     while (home != 0 && is_less(heap_.data[parent(home)].value(), fresh.value())) {
       home = parent(home);
     }
-    detail::frame& section = detail::section_of(tx);
-    detail::context& self = *section.owner;
-    detail::savepoint changes(section);
+    detail::savepoint changes(detail::section_of(tx));
     tx.store(pushed_, pushed_ + 1);
-    slot* const data = hole == heap_.capacity ? grow(tx) : heap_.data;
-    for (; hole != home; hole = parent(hole)) {
-      detail::overwrite_bytes(self, data[hole], data[parent(hole)]);
+    if (count == heap_.capacity) [[unlikely]] {
+      grow(tx);
     }
-    detail::overwrite_bytes(self, data[home], fresh.held());
+    {
+      path_writer path(tx, count);
+      slot* const data = heap_.data;
+      for (size_type hole = count; hole != home; hole = parent(hole)) {
+        path.exchange(data[hole], data[parent(hole)]);
+      }
+      path.exchange(data[home], fresh.held());
+    }
     fresh.settle(tx);
     changes.keep();
   }
 
-  [[gnu::cold]] slot* grow(transaction auto& tx) {
+  [[gnu::cold]] void grow(transaction auto& tx) {
     const slot* const full = heap_.data;
     const size_type count = heap_.capacity;
     slot* const data = heap_.replace(tx, detail::slot_array<T>::grown(count, count + 1));
     for (size_type index = 0; index < count; ++index) data[index] = full[index];
-    return data;
   }
 
   /// Where the last element belongs once the root is gone. That is seldom far from a leaf, so this
@@ -140,6 +169,8 @@ class alignas(detail::conflict_unit) priority_queue
     size_type home = 0;
     // Beyond the remaining elements, the last one itself may serve as a right child.
     for (size_type left = 1; left < last; left = 2 * home + 1) {
+      // The choice compiles to no branch, so nothing else would fetch ahead in a large heap.
+      __builtin_prefetch(data + detail::lesser(4 * left + 6, last));
       home = left + (is_less(data[left].value(), data[left + 1].value()) ? 1 : 0);
     }
     while (home != 0 && is_less(data[home].value(), data[last].value())) home = parent(home);
@@ -148,16 +179,12 @@ class alignas(detail::conflict_unit) priority_queue
 
   /// Puts the last element at `home`, and moves those above it up. Needs a savepoint.
   void remove_root(transaction auto& tx, size_type home) {
-    detail::context& self = *detail::section_of(tx).owner;
     tx.store(popped_, popped_ + 1);
+    path_writer path(tx, home);
     slot* const data = heap_.data;
     slot rising = data[pushed_ - popped_];
-    for (; home != 0; home = parent(home)) {
-      const slot displaced = data[home];
-      detail::overwrite_bytes(self, data[home], rising);
-      rising = displaced;
-    }
-    detail::overwrite_bytes(self, data[0], rising);
+    for (; home != 0; home = parent(home)) rising = path.exchange(data[home], rising);
+    path.exchange(data[0], rising);
   }
 
   /// The copy is made last, so that no restart jumps over it, and in the caller's own object, so
