@@ -31,16 +31,6 @@ void random_call(auto& map, auto& tx, model& expected, std::mt19937& random) {
   if (choice == 0) {
     map.clear(tx);
     expected.clear();
-  } else if (choice < 10) {
-    const auto unwanted = [&](long each, const std::string& old) {
-      return (each + old.back()) % (2 + key % 16) == 0;
-    };
-    REQUIRE(map.erase_if(tx, unwanted) == std::erase_if(expected, [&](const auto& each) {
-              return unwanted(each.first, each.second);
-            }));
-  } else if (choice < 100) {
-    REQUIRE(map.upsert(tx, key, value, [](std::string& old) { old += '?'; }) == !present);
-    expected[key] += present ? "?" : value;
   } else if (choice < 250) {
     REQUIRE(map.insert(tx, {key, value}) == expected.insert({key, value}).second);
   } else if (choice < 450) {
@@ -98,6 +88,30 @@ TEMPLATE_LIST_TEST_CASE("a map follows std::map through rollbacks", "", all_lock
         map.for_each(tx, first, last, range);
         REQUIRE((range.seen == entries(expected.lower_bound(first),
                                        expected.lower_bound(std::max(first, last)))));
+      });
+}
+
+TEMPLATE_TEST_CASE("upsert and erase_if follow std::map through rollbacks", "", hashed, ordered) {
+  TestType map;
+  run_against_model<switching_lock, model>(
+      [&](auto& tx, model& expected, auto& random) {
+        const long key = random_key(random);
+        if (random() % 32 != 0) {
+          const bool is_new = !expected.contains(key);
+          REQUIRE(map.upsert(tx, key, text(0), [](std::string& old) { old += '?'; }) == is_new);
+          expected[key] += is_new ? text(0) : "?";
+          return;
+        }
+        const auto unwanted = [&](long each, const std::string& value) {
+          return (each + value.back()) % (2 + key % 16) == 0;
+        };
+        const auto removed = std::erase_if(
+            expected, [&](const auto& each) { return unwanted(each.first, each.second); });
+        REQUIRE(map.erase_if(tx, unwanted) == removed);
+      },
+      [&](auto& tx, const model& expected) {
+        const entries actual = contents(map, tx);
+        REQUIRE((model(actual.begin(), actual.end()) == expected));
       });
 }
 

@@ -59,7 +59,8 @@ class key_calls : public Index {
   [[nodiscard]] bool empty(transaction auto& tx) const { return size(tx) == 0; }
 
   /// Calls `visit(key, value)`, or for a set `visit(key)`, for each entry, until it returns false
-  /// if it returns anything. `visit` must neither add nor remove entries.
+  /// if it returns anything. Only `map` and `set` have an order. `visit` must neither add nor
+  /// remove entries.
   template <entry_function<Index> Visit>
   void for_each(transaction auto& tx, Visit&& visit) const {
     this->walk(tx, [&](const node* each) { return visit_node(tx, *each, visit); });
@@ -116,7 +117,7 @@ class key_calls : public Index {
                       [&](const auto&... parts) { return detail::visit_entry(visit, parts...); });
   }
 
-  /// It never restarts.
+  /// Never restarts. The node is deleted again unless it is added and the section commits.
   template <class... Arguments>
   static disposal<node>& make_node(transaction auto& tx, Arguments&&... arguments) {
     return disposal<node>::of_new(section_of(tx), std::in_place,
