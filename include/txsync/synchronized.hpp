@@ -45,7 +45,8 @@ class [[clang::capability("mutex")]] synchronized {
       : value_(elements) {}
   // NOLINTEND(google-explicit-constructor)
 
-  synchronized(const synchronized&) = delete;
+  // Volatile, or GCC would also take `data({1, 2})` for a copy, and find it ambiguous.
+  synchronized(const volatile synchronized&) = delete;
   synchronized& operator=(const synchronized&) = delete;
 
   // Holding the lock for as long as a guard lives.
@@ -72,7 +73,7 @@ class [[clang::capability("mutex")]] synchronized {
 
   // Holding it for one call of `use(value)`, whose result they return.
 
-  template <std::invocable<T&> Use>
+  template <detail::callable<T&> Use>
   decltype(auto) with_lock(Use && use, source_site where = source_site::current()) {
     const guard held(*this, where);
     return std::forward<Use>(use)(value_);
@@ -84,7 +85,7 @@ class [[clang::capability("mutex")]] synchronized {
     return std::forward<Use>(use)(value_);
   }
 
-  template <std::invocable<const T&> Use>
+  template <detail::callable<const T&> Use>
   requires detail::shared_lockable<Lock>
   decltype(auto) with_shared(Use && use, source_site where = source_site::current()) const {
     const shared_guard held(*this, where);

@@ -99,11 +99,11 @@ class basic_transaction {
 
   /// Calls `act(place)` with no copy, and returns its result. A rollback calls a copy of `undo`
   /// with the place. If `undo` takes `(place, kept&)` instead, `act`'s result is kept for it until
-  /// the outermost attempt ends, and this returns a reference to that.
+  /// the outermost attempt ends, and this returns a reference to that. A handler needs a copy.
   ///
   /// An `act` that throws must leave the place as it was, and `undo` must not throw. Neither may
   /// use the handle or a txsync lock. `act` must not free or move what the attempt has stored to.
-  template <class Place, std::invocable<detail::held_by<Place>&> Act,
+  template <class Place, detail::callable<detail::held_by<Place>&> Act,
             detail::undo_for<detail::held_by<Place>, Act> Undo>
   [[gnu::always_inline]] decltype(auto) change(Place& place, Act&& act, Undo&& undo,
                                                source_site where = source_site::current()) {

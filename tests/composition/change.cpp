@@ -210,6 +210,11 @@ void run(const std::function<void(transaction&)>& work, bool commits) {
   REQUIRE(failed != commits);
 }
 
+struct never_copied {
+  never_copied() = default;
+  never_copied(const never_copied& /*other*/) { throw failure{}; }
+};
+
 TEST_CASE("change returns what act returns, as it is") {
   txsync::var<std::list<int>> list;
   const auto pop = [](auto& all) { all.pop_back(); };
@@ -225,6 +230,13 @@ TEST_CASE("change returns what act returns, as it is") {
       true);
   CHECK(right);
   CHECK(list.unshared() == std::list<int>{7, 8});
+
+  run(
+      [&](transaction& tx) {
+        tx.change(
+            list, [](auto& all) { return all.push_back(9), never_copied(); }, pop);
+      },
+      true);
 }
 
 TEST_CASE("what act returns is kept for undo until the outermost attempt has ended") {

@@ -16,6 +16,7 @@
 #include <string_view>
 #include <vector>
 
+#include "programs/sweep/array_rows.hpp"
 #include "programs/sweep/driver.hpp"
 #include "programs/sweep/handle_rows.hpp"
 #include "programs/sweep/map_rows.hpp"
@@ -43,6 +44,7 @@ std::vector<row> whole_table() {
   add_map_rows<txsync::map<nimble, clumsy>>(table, "map<clumsy>");
   add_set_rows<txsync::hash_set<nimble, weak_hash>>(table, "hash_set");
   add_set_rows<txsync::set<nimble>>(table, "set");
+  add_array_rows(table);
   add_counter_rows(table);
   add_handle_rows(table);
   return table;

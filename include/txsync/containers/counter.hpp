@@ -42,9 +42,11 @@ class counter {
 
   /// Wraps around on overflow. On htm, sections that only add do not conflict.
   void add(transaction auto& tx, value_type amount) {
-    const std::uint64_t writer = detail::writer_number(*detail::section_of(tx).owner);
+    const detail::context& self = *detail::section_of(tx).owner;
+    const std::uint64_t writer = detail::writer_number(self);
     block& own = writer < cells_in_block ? first_ : block_of(tx, writer / cells_in_block);
-    tx.modify(own.cells[static_cast<std::size_t>(writer % cells_in_block)].sum,
+    const auto index = static_cast<std::size_t>(writer % cells_in_block);
+    tx.modify(own.cells[self.top->parent ? apart_from_ancestors(self, own, index) : index].sum,
               [amount](std::uint64_t& sum) { sum += static_cast<std::uint64_t>(amount); });
   }
 
@@ -71,6 +73,16 @@ class counter {
     block* next = nullptr;
     std::uint64_t group = 0;  // its writers' numbers, divided by `cells_in_block`; never changes
   };
+
+  /// So that an open child's amount outlasts the rollback of its parent's.
+  static std::size_t apart_from_ancestors(const detail::context& self, const block& own,
+                                          std::size_t index) {
+    for (std::size_t step = 0; step < cells_in_block; ++step) {
+      const std::size_t next = (index + cells_in_block - step) % cells_in_block;
+      if (!detail::is_stored_by_ancestor(self, &own.cells[next].sum)) return next;
+    }
+    detail::misuse("txsync: open children that all change one counter, map or set nest too deeply");
+  }
 
   [[gnu::noinline]] block& block_of(transaction auto& tx, std::uint64_t group) {
     block* last = &first_;

@@ -10,6 +10,7 @@
 #include <type_traits>
 #include <utility>
 
+#include <txsync/detail/section/remains.hpp>
 #include <txsync/detail/section/savepoint.hpp>
 #include <txsync/transaction.hpp>
 

@@ -34,12 +34,15 @@ class hashed_index {
   hashed_index& operator=(const hashed_index&) = delete;
 
   ~hashed_index() {
-    const plain_reader plainly;
-    table_->for_each(plainly, [](hashed_entry* each) {
-      delete static_cast<node*>(each);
-      return true;
-    });
-    delete table_;
+    const auto free = [](hash_table* table) {
+      const plain_reader plainly;
+      table->for_each(plainly, [](hashed_entry* each) {
+        delete static_cast<node*>(each);
+        return true;
+      });
+      delete table;
+    };
+    detail::free_when_settled(free, table_);
   }
 
   /// It never falls, not even in clear().

@@ -21,7 +21,7 @@ class ordered_index {
   explicit ordered_index(const Compare& compare) : less_(compare) {}
   ordered_index(const ordered_index&) = delete;
   ordered_index& operator=(const ordered_index&) = delete;
-  ~ordered_index() { delete_tree<node>(header_.child(avl_node::left)); }
+  ~ordered_index() { detail::free_when_settled(&delete_tree<node>, header_.child(avl_node::left)); }
 
  protected:
   using node = entry_node<avl_node, Key, Value>;

@@ -38,7 +38,7 @@ class alignas(detail::conflict_unit) priority_queue
   priority_queue() = default;
   explicit priority_queue(Compare compare) : compare_(std::move(compare)) {}
 
-  ~priority_queue() { heap_.destroy_elements(pushed_ - popped_); }
+  ~priority_queue() { heap_.end(pushed_, popped_); }
 
   template <class Element = T>
   void push(transaction auto& tx, detail::element_argument<Element> value) {

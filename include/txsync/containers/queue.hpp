@@ -53,11 +53,14 @@ class queue : public detail::pop_calls<queue<T>, T> {
   queue& operator=(const queue&) = delete;
 
   ~queue() {
-    for (const ring_cell& each : ring_) delete each.element;
-    for (cell* each = bounded() ? nullptr : head_.at; each != nullptr;) {
-      delete each->element;
-      delete static_cast<list_cell*>(std::exchange(each, each->next));
-    }
+    auto free = [ring = std::move(ring_)](cell* first) {
+      for (const ring_cell& each : ring) delete each.element;
+      for (cell* each = ring.empty() ? first : nullptr; each != nullptr;) {
+        delete each->element;
+        delete static_cast<list_cell*>(std::exchange(each, each->next));
+      }
+    };
+    detail::free_when_settled(std::move(free), head_.at);
   }
 
   /// These retry while the queue is full.

@@ -16,7 +16,6 @@ struct slot_array {
   slot_array() = default;
   slot_array(const slot_array&) = delete;
   slot_array& operator=(const slot_array&) = delete;
-  ~slot_array() { delete[] data; }
 
   /// Throws std::length_error unless an array can have `count` slots.
   static void require_possible(std::size_t count) {
@@ -39,9 +38,13 @@ struct slot_array {
     capacity = count;
   }
 
-  /// Outside any section.
-  void destroy_elements(std::size_t count) noexcept {
-    for (std::size_t index = 0; index < count; ++index) data[index].destroy();
+  /// For the owner's destructor. The slots in use are as many as `added`, less any `removed`.
+  void end(std::size_t& added, std::same_as<std::size_t> auto&... removed) noexcept {
+    const auto free = [](slot<T>* array, std::size_t count, auto... gone) {
+      for (std::size_t index = 0; index < (count - ... - gone); ++index) array[index].destroy();
+      delete[] array;
+    };
+    detail::free_when_settled(free, data, added, removed...);
   }
 
   /// Puts an unfilled array in place, under the caller's savepoint. Nobody else can reach it before

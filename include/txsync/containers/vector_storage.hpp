@@ -24,7 +24,7 @@ template <class T>
 class alignas(conflict_unit) vector_storage {
  public:
   vector_storage() = default;
-  ~vector_storage() { array_.destroy_elements(size_); }
+  ~vector_storage() { array_.end(size_); }
 
   // These two are for a constructor.
 

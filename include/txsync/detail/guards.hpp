@@ -73,8 +73,9 @@ struct no_element {
 template <class T>
 struct list_element : std::type_identity<no_element> {};
 template <class T>
-requires requires { typename T::value_type; }
-struct list_element<T> : std::type_identity<typename T::value_type> {};
+requires std::is_object_v<typename T::value_type>
+struct list_element<T> : std::type_identity<typename T::value_type> {
+};
 
 /// What a braced list holds that builds a `T`.
 template <class T>

@@ -26,20 +26,23 @@ class logged_change final : public kept_value {
     if (acted_ && keeps) kept_.~stored();
   }
 
-  /// The result is built in the caller's own object.
+  /// The result is built in the caller's own object, which GCC does only in a function's top block.
+  template <class Act, class Result = std::remove_cv_t<std::invoke_result_t<Act&, T&>>>
+  requires std::is_object_v<Result> Result act_and_return(Act& act) {
+    Result result = act(place_);
+    acted_ = true;
+    return result;
+  }
+
   template <class Act, class Result = std::invoke_result_t<Act&, T&>>
-  Result act_and_return(Act& act) {
+  requires(!std::is_object_v<Result>) Result act_and_return(Act& act) {
     if constexpr (std::is_void_v<Result>) {
       act(place_);
       acted_ = true;
-    } else if constexpr (std::is_reference_v<Result>) {
+    } else {
       Result result = act(place_);
       acted_ = true;
       return static_cast<Result>(result);
-    } else {
-      std::remove_cv_t<Result> result = act(place_);
-      acted_ = true;
-      return result;
     }
   }
 
@@ -104,11 +107,16 @@ class acting {
   library_call scope_;
 };
 
+template <class Function, class... Arguments>
+concept callable = requires(Function& function, Arguments... arguments) {
+  function(arguments...);
+};
+
 /// `undo` takes the place alone, or else also what `act` has returned.
 template <class Undo, class T, class Act>
-concept undo_for = !std::is_const_v<T> &&
-                   (std::invocable<std::decay_t<Undo>&, T&> ||
-                    std::invocable<std::decay_t<Undo>&, T&, std::invoke_result_t<Act&, T&>&>);
+concept undo_for =
+    !std::is_const_v<T> && (callable<std::decay_t<Undo>, T&> ||
+                            callable<std::decay_t<Undo>, T&, std::invoke_result_t<Act&, T&>&>);
 
 template <class Kept, class T, class Undo>
 TXSYNC_DETAIL_INLINE inline auto& log_change(context& self, T& place, Undo&& undo) {
@@ -131,6 +139,15 @@ TXSYNC_DETAIL_INLINE inline decltype(auto) change_in_place(context& self, T& pla
                                                            Undo&& undo) {
   constexpr bool keeps = !std::invocable<std::decay_t<Undo>&, T&>;
   using kept = std::conditional_t<keeps, std::invoke_result_t<Act&, T&>, std::nullptr_t>;
+  if constexpr (keeps) {
+    static_assert(!takes_a_copy<Undo, T, kept&>(),
+                  "txsync: this undo takes the place by value, so a rollback would undo nothing. "
+                  "Write [](auto& place, auto& kept) { ... }");
+  } else {
+    static_assert(!takes_a_copy<Undo, T>(),
+                  "txsync: this undo takes the place by value, so a rollback would undo nothing. "
+                  "Write [](auto& place) { ... }");
+  }
   auto& logged = detail::log_change<kept>(self, place, std::forward<Undo>(undo));
   const acting scope(self.attempt);
   if constexpr (keeps) {

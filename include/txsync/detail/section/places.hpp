@@ -86,13 +86,10 @@ T working_copy_of(const T& place) {
 /// For a local that AddressSanitizer keeps off the stack, where a rollback could not tell it dead.
 template <std::size_t Size>
 struct kept_bytes final : kept_value {
-  explicit kept_bytes(void* target) noexcept : place(target) {
-    std::memcpy(old.data(), place, Size);
-  }
+  explicit kept_bytes(const void* place) noexcept { std::memcpy(old.data(), place, Size); }
   void undo_store(std::uintptr_t /*stack_boundary*/) noexcept override {
-    std::memcpy(place, old.data(), Size);
+    std::memcpy(const_cast<void*>(extent.place), old.data(), Size);
   }
-  void* place;
   std::array<unsigned char, Size + 1> old;
 };
 

@@ -52,6 +52,17 @@ class undo_entry {
     return keeper().local_at != 0 && keeper().local_at < stack_boundary;
   }
 
+  /// If it would restore the scalar at `from`, has it restore the one at `to`, which is no local.
+  void redirect(const void* from, void* to) noexcept {
+    if (extent().place != from) return;
+    if (count() != 0) {
+      address_ = (address_ & narrow) | address_of(to);
+    } else {
+      keeper().extent.place = to;
+      keeper().local_at = 0;
+    }
+  }
+
   void undo(std::uintptr_t stack_boundary) const noexcept {
     if (count() == 0) return keeper().undo_store(stack_boundary);
     std::memcpy(pointer(), &old_, count());

@@ -96,12 +96,12 @@ constexpr bool is_surely_copyable() noexcept {
   }
 }
 
-template <class Result, class Parameter>
-Parameter parameter_of(Result (*)(Parameter));
-template <class Result, class Class, class Parameter>
-Parameter parameter_of(Result (Class::*)(Parameter));
-template <class Result, class Class, class Parameter>
-Parameter parameter_of(Result (Class::*)(Parameter) const);
+template <class Result, class Parameter, class... Rest>
+Parameter parameter_of(Result (*)(Parameter, Rest...));
+template <class Result, class Class, class Parameter, class... Rest>
+Parameter parameter_of(Result (Class::*)(Parameter, Rest...));
+template <class Result, class Class, class Parameter, class... Rest>
+Parameter parameter_of(Result (Class::*)(Parameter, Rest...) const);
 
 // Calling a generic function with anything but its real argument could fail to compile. So these
 // put an overload beside it, which is ambiguous with `auto` and `auto&`, and better than `auto&&`.
@@ -110,12 +110,16 @@ struct beside_const : Function {
   using Function::operator();
   template <class Argument>
   void operator()(Argument&) const;
+  template <class Argument, class Second>
+  void operator()(Argument&, Second&) const;
 };
 template <class Function>
 struct beside_mutable : Function {
   using Function::operator();
   template <class Argument>
   void operator()(Argument&);
+  template <class Argument, class Second>
+  void operator()(Argument&, Second&);
 };
 
 struct any_call {
@@ -129,8 +133,8 @@ concept extensible_function = std::is_class_v<Function> && !std::is_final_v<Func
   &named_twice<Function>::operator();
 };
 
-/// Whether `Function` surely works on a copy of the `T` that it is given.
-template <class Function, class T>
+/// Whether `Function` surely works on a copy of the `T` that it is given first.
+template <class Function, class T, class... Rest>
 constexpr bool takes_a_copy() noexcept {
   using function = std::decay_t<Function>;
   if constexpr (requires(function call) { detail::parameter_of(call); }) {
@@ -139,11 +143,11 @@ constexpr bool takes_a_copy() noexcept {
     return std::is_same_v<decltype(detail::parameter_of(&function::operator())), T>;
   } else if constexpr (!extensible_function<function>) {
     return false;
-  } else if constexpr (std::is_invocable_v<const beside_const<function>&, T&> &&
-                       std::is_invocable_v<beside_mutable<function>&, T&>) {
+  } else if constexpr (std::is_invocable_v<const beside_const<function>&, T&, Rest...> &&
+                       std::is_invocable_v<beside_mutable<function>&, T&, Rest...>) {
     return false;
   } else {
-    return std::is_invocable_v<function&, T&&>;
+    return std::is_invocable_v<function&, T&&, Rest...>;
   }
 }
 

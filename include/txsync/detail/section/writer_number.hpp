@@ -14,4 +14,16 @@ namespace txsync::detail {
   return stores_beside_others ? self.speculating->number : 0;
 }
 
+/// Whether the innermost open child, if there is one, has an ancestor that has stored to `place`.
+/// That one's rollback would overwrite what the child commits there.
+inline bool is_stored_by_ancestor(const context& self, const void* place) noexcept {
+  const frame* child = self.top;
+  while (child->parent && child->purpose != role::open_child) child = child->parent;
+  const undo_entry* const end = self.undo.begin() + child->marks().undo;
+  for (const undo_entry* each = self.undo.begin(); each != end; ++each) {
+    if (each->extent().place == place) return true;
+  }
+  return false;
+}
+
 }  // namespace txsync::detail
