@@ -2,8 +2,6 @@
 
 include("${Catch2_DIR}/Catch.cmake")
 
-option(TXSYNC_BATCH_TESTS "Compile the files of a Catch2 suite in batches" ON)
-
 if(TARGET Catch2::Catch2WithMain)
   set(catch_main Catch2::Catch2WithMain)
 else()
@@ -38,6 +36,13 @@ function(txsync_add_suite folder)
   target_link_libraries(${target} PRIVATE ${catch_main} ${ARGN})
   target_include_directories(${target} PRIVATE "${PROJECT_SOURCE_DIR}/tests")
   target_compile_definitions(${target} PRIVATE TXSYNC_CATCH_VERSION=${Catch2_VERSION_MAJOR})
+  if(CMAKE_CXX_COMPILER_ID STREQUAL Clang AND NOT txsync::sim IN_LIST ARGN
+      AND Catch2_VERSION VERSION_LESS 3)
+    txsync_precompile(${target} suites <txsync/txsync.hpp> <catch2/catch.hpp> <random> <thread>)
+    if(TARGET precompiled_for_suites)
+      target_link_libraries(precompiled_for_suites PRIVATE Catch2::Catch2)
+    endif()
+  endif()
   if(CMAKE_CXX_COMPILER_ID STREQUAL "Clang" AND CMAKE_CXX_COMPILER_VERSION VERSION_GREATER_EQUAL 22)
     target_compile_options(${target} PRIVATE -Wno-c2y-extensions)  # Catch2's macros use __COUNTER__
   endif()

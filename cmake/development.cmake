@@ -12,6 +12,8 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 
 string(COMPARE EQUAL "${CMAKE_SYSTEM_NAME}" Linux txsync_on_linux)
 
+option(TXSYNC_BATCH_TESTS "Compile the tests in batches, and with precompiled headers" ON)
+option(TXSYNC_SLOW_TESTS "Build all the tests, and not only the suites and the examples" ON)
 set(TXSYNC_TEST_TIMEOUT 120 CACHE STRING "Seconds after which a test fails")
 
 # The tests start threads and expect them to overlap, so ctest gives each two processors. Under a
@@ -41,6 +43,24 @@ function(txsync_configure_target target)
   target_link_libraries(${target} PRIVATE txsync::txsync)
   target_compile_options(${target} PRIVATE
     -Wall -Wextra -Wpedantic -Wconversion -Wshadow $<$<BOOL:${TXSYNC_WERROR}>:-Werror>)
+endfunction()
+
+# Half of a small file's time goes on the headers. So the targets of a `group`, which have the same
+# flags, share one compilation of the headers that follow.
+function(txsync_precompile target group)
+  if(NOT TXSYNC_BATCH_TESTS)
+    return()
+  endif()
+  set(owner precompiled_for_${group})
+  if(NOT TARGET ${owner})
+    file(CONFIGURE OUTPUT "${PROJECT_BINARY_DIR}/empty.cpp" CONTENT "")
+    add_library(${owner} OBJECT EXCLUDE_FROM_ALL "${PROJECT_BINARY_DIR}/empty.cpp")
+    txsync_configure_target(${owner})
+    target_precompile_headers(${owner} PRIVATE ${ARGN})
+  endif()
+  target_precompile_headers(${target} REUSE_FROM ${owner})
+  # With a precompiled header, GCC 12 may come to collect its garbage after every pass.
+  target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:GNU>:--param=ggc-min-heapsize=2000000>)
 endfunction()
 
 # Makes each .cpp file in `folder` a program, and a test that passes by exit code 0. A comment
@@ -80,6 +100,11 @@ function(txsync_add_programs folder)
     string(REPLACE "// flags:" "" flags "${flags}")
     separate_arguments(flags UNIX_COMMAND "${flags}")
     target_compile_options(${target} PRIVATE ${flags})
+
+    file(STRINGS "${source}" has_macros REGEX "^#(define|undef)")
+    if(NOT flags AND NOT simulated AND NOT has_macros)
+      txsync_precompile(${target} programs <txsync/txsync.hpp> <functional> <thread> <vector>)
+    endif()
 
     # Clang's ThreadSanitizer defines operator new in a way that a program cannot replace. Linking
     # as for C leaves that part out; Clang 14 ignores the flag that should.

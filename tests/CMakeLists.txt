@@ -26,11 +26,15 @@ else()
   message(STATUS "txsync: skipping the Catch2 suites: Catch2 2.13 or later was not found")
 endif()
 
+add_subdirectory(generated)
+if(NOT TXSYNC_SLOW_TESTS)
+  return()
+endif()
+
 txsync_add_programs(programs)
 if(NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize=[^ ]*thread")
   txsync_add_programs(checked)
 endif()
-add_subdirectory(generated)
 add_subdirectory(mixed_exceptions)
 add_subdirectory(tools)
 add_subdirectory(profile)
@@ -47,6 +51,21 @@ if(txsync_simulates AND NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize=")
   add_test(NAME scenarios/measuring_tuner COMMAND scenarios --lock adaptive --schedules 3000)
   set_tests_properties(scenarios/measuring_tuner
     PROPERTIES TIMEOUT ${TXSYNC_TEST_TIMEOUT} ENVIRONMENT TXSYNC_TEST_TUNER=measuring)
+endif()
+
+# For the tests that run the compiler themselves. GCC takes this in the place of txsync.hpp only
+# where a file includes that first, and with the same macros. So unlike a forced include, it cannot
+# hide that a header has stopped providing a name.
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize=")
+  set(precompiled "${CMAKE_CURRENT_BINARY_DIR}/precompiled")
+  file(CONFIGURE OUTPUT "${precompiled}/all.hpp" CONTENT "#include <txsync/txsync.hpp>\n")
+  file(MAKE_DIRECTORY "${precompiled}/txsync")
+  file(GLOB_RECURSE headers CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/include/*.hpp")
+  add_custom_command(OUTPUT "${precompiled}/txsync/txsync.hpp.gch" DEPENDS ${headers}
+    COMMAND "${CMAKE_CXX_COMPILER}" -std=c++20 -pthread "-I${PROJECT_SOURCE_DIR}/include"
+      "${precompiled}/all.hpp" -o "${precompiled}/txsync/txsync.hpp.gch" VERBATIM)
+  add_custom_target(precompiled_for_scripts ALL DEPENDS "${precompiled}/txsync/txsync.hpp.gch")
+  set(use_precompiled "-Dextra_flags=-I${precompiled}")
 endif()
 
 # Once for each compiler that tests/run --all uses.

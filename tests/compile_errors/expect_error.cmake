@@ -7,7 +7,8 @@ if(NOT text MATCHES "// expect: ([^\n]+)")
 endif()
 set(expected "${CMAKE_MATCH_1}")
 
-execute_process(COMMAND "${compiler}" -std=c++20 -fsyntax-only "-I${include_dir}" "${source}"
+execute_process(
+  COMMAND "${compiler}" ${extra_flags} -std=c++20 -pthread -fsyntax-only "-I${include_dir}" "${source}"
   RESULT_VARIABLE failed OUTPUT_VARIABLE output ERROR_VARIABLE output)
 message("${output}")
 if(NOT failed)

@@ -101,7 +101,9 @@ unsigned apply_under(Lock& lock, tree& keys, const batch& work) {
 
 unsigned apply_to_model(std::set<long>& model, const batch& work) {
   std::set<long> scratch;
-  if (work.how == entry::abandoned_section) scratch = model;
+  for (const step& each : work.steps) {
+    if (work.how == entry::abandoned_section && model.contains(each.key)) scratch.insert(each.key);
+  }
   std::set<long>& keys = work.how == entry::abandoned_section ? scratch : model;
   unsigned found = 0;
   for (const step& each : work.steps) {

@@ -8,7 +8,7 @@ if(txsync_runs_fibers)
   set(fiber_library "$<TARGET_LINKER_FILE:Boost::fiber>")
 endif()
 
-set(block_arguments
+set(block_arguments ${use_precompiled}
   "-Dcompiler=${CMAKE_CXX_COMPILER}" "-Dinclude_dir=${PROJECT_SOURCE_DIR}/include"
   "-Ddl_libraries=${CMAKE_DL_LIBS}" "-Dboost_library=${boost_library}"
   "-Dboost_include_dirs=${boost_include_dirs}" "-Dfiber_library=${fiber_library}")

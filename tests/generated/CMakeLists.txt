@@ -15,7 +15,7 @@ add_test(NAME generated/seeded COMMAND generated)
 set_tests_properties(generated/seeded PROPERTIES ${txsync_test_properties})
 
 # The checked build restarts sections at each access, and must find no misuse in a legal program.
-if(NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize=[^ ]*thread")
+if(TXSYNC_SLOW_TESTS AND NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize=[^ ]*thread")
   add_generated_test(generated_checked)
   target_compile_definitions(generated_checked PRIVATE TXSYNC_CHECKED)
   add_test(NAME generated/random_restarts COMMAND generated_checked --programs 500 --seed 1000000)

@@ -57,11 +57,15 @@ int main() {
     }).join();
   }
 
+#ifdef __OPTIMIZE__
   std::vector<txsync::cx_lock> locks(1'000'000);
+#else
+  std::vector<txsync::cx_lock> locks(100'000);
+#endif
   use_calmly(first_lock);
   const long before = heap::requests;
   for (txsync::cx_lock& each : locks) use_calmly(each);
-  expect(heap::requests == before, "a million locks allocate nothing");
+  expect(heap::requests == before, "many locks allocate nothing");
   expect(table_is_empty(), "uncontended locks take no record");
 
   feign_wait(first_lock, 100'000);

@@ -17,7 +17,7 @@ namespace {
 namespace detail = txsync::detail;
 
 // One backend will do, since all end a sleep by the same code.
-struct channel {
+struct conduit {
   void push(bool next_allocation_fails = false) {
     lock.atomically([&](auto& tx) {
       items.push(tx, 1);
@@ -37,7 +37,7 @@ class consumer {
  public:
   enum class fate { waiting, popped, out_of_memory, cancelled };
 
-  explicit consumer(channel& from) : from_(from) {
+  explicit consumer(conduit& from) : from_(from) {
     expect(pthread_create(&thread_, nullptr, run, this) == 0, "a thread starts");
     // Only an attempt that notes its loads joins the line, and any store brings that one on.
     await([&] {
@@ -78,7 +78,7 @@ class consumer {
     return nullptr;
   }
 
-  channel& from_;
+  conduit& from_;
   pthread_t thread_{};
   std::atomic<detail::reader_slot*> slot_ = nullptr;
   std::atomic<bool> ended_ = false;
@@ -87,7 +87,7 @@ class consumer {
 
 // A push is much quicker than a cancellation, so it mostly finds the first sleeper still in line.
 void cancelled_with_turn(bool push_first) {
-  channel shared;
+  conduit shared;
   consumer first(shared);
   consumer second(shared);
   if (push_first) shared.push();
@@ -99,7 +99,7 @@ void cancelled_with_turn(bool push_first) {
 
 // A rerun allocates as it begins if its slot has no mark table, as after a change of mode.
 void out_of_memory_with_turn() {
-  channel shared;
+  conduit shared;
   consumer first(shared);
   consumer second(shared);
   detail::reader_slot& slot = first.slot();

@@ -7,7 +7,7 @@ include(../docs/block_arguments.cmake)
 foreach(commit IN LISTS releases)
   string(SUBSTRING ${commit} 0 7 name)
   add_test(NAME released/${name} COMMAND "${CMAKE_COMMAND}" ${block_arguments}
-    "-Dcompiler_id=${CMAKE_CXX_COMPILER_ID}" "-Dsource_dir=${PROJECT_SOURCE_DIR}"
+    "-Dsource_dir=${PROJECT_SOURCE_DIR}"
     "-Dcommit=${commit}" "-Drelease_dir=${CMAKE_CURRENT_BINARY_DIR}/${name}"
     "-Dbuilds_examples=${TXSYNC_BUILD_EXAMPLES}"
     -P "${CMAKE_CURRENT_SOURCE_DIR}/build_release.cmake")

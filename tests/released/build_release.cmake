@@ -24,17 +24,6 @@ execute_process(COMMAND git -C "${source_dir}" archive -o "${files}.tar" "${comm
   examples docs README.md COMMAND_ERROR_IS_FATAL ANY)
 file(ARCHIVE_EXTRACT INPUT "${files}.tar" DESTINATION "${files}")
 
-# GCC takes this in the place of txsync.hpp only where a program includes that first, and with the
-# same macros. Unlike a forced include, it cannot hide that a header has stopped providing a name.
-set(precompiled "${release_dir}/precompiled")
-if(compiler_id STREQUAL GNU)
-  file(MAKE_DIRECTORY "${precompiled}/txsync")
-  file(WRITE "${precompiled}/all.hpp" "#include <txsync/txsync.hpp>\n")
-  execute_process(COMMAND "${compiler}" -std=c++20 -pthread "-I${include_dir}"
-    "${precompiled}/all.hpp" -o "${precompiled}/txsync/txsync.hpp.gch" COMMAND_ERROR_IS_FATAL ANY)
-  set(extra_flags "-I${precompiled}")
-endif()
-
 # Adds to `digests`. A function, so that each page starts with the same variables.
 function(read_blocks page only_digests)
   cmake_path(GET page FILENAME name)
@@ -78,6 +67,3 @@ endif()
 foreach(page IN LISTS examples pages ITEMS "${files}/README.md")
   read_blocks("${page}" FALSE)
 endforeach()
-
-# The precompiled header is large, and of no use afterwards.
-file(REMOVE_RECURSE "${precompiled}")

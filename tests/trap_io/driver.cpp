@@ -34,7 +34,7 @@ namespace {
 const int report = dup(STDERR_FILENO);
 const char* current_call = "";
 
-void expect(bool holds, const char* claim) {
+void require(bool holds, const char* claim) {
   if (holds) return;
   const std::string line = std::string(current_call) + ": expected that " + claim + '\n';
   static_cast<void>(syscall(SYS_write, report, line.data(), line.size()));
@@ -57,15 +57,15 @@ class fixture {
     unlink("made");
     unlink(io.path);
     io.file = std::fopen(io.path, "a+");
-    expect(io.file != nullptr, "the file opens");
+    require(io.file != nullptr, "the file opens");
     io.fd = fileno(io.file);
     stream_.open(io.path, std::ios::app);
     if (over == medium::socket) {
-      expect(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends_) == 0, "sockets open");
+      require(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends_) == 0, "sockets open");
       io.fd = ends_[0];
     }
     const int source = over == medium::socket ? ends_[1] : io.fd;
-    expect(write(source, input.data(), input.size()) > 0, "the input is written");
+    require(write(source, input.data(), input.size()) > 0, "the input is written");
     lseek(io.fd, 0, SEEK_SET);
     __fpurge(stdin);
     dup2(io.fd, STDIN_FILENO);
@@ -102,8 +102,8 @@ bool is_exclusive() { return txsync::detail::current_context()->top->irrevocable
 
 void check_outside(const io_call& call) {
   fixture with(call.over);
-  expect(call.succeeds(with.io), "it works outside a section");
-  expect(with.output() == call.output, "its output is unchanged outside a section");
+  require(call.succeeds(with.io), "it works outside a section");
+  require(with.output() == call.output, "its output is unchanged outside a section");
 }
 
 // Left alone, a cx_lock without contention is a mutex, and would never restart a section.
@@ -133,18 +133,18 @@ void check_inside(const io_call& call, Manner... manner) {
       holder.start([&] { const std::lock_guard held(lock); });
       await([&] { return txsync::detail::word::held(self.top->lock->word.load()); });
     }
-    expect(call.succeeds(with.io), "it works inside a section");
-    expect(is_exclusive(), "it makes the section exclusive");
+    require(call.succeeds(with.io), "it works inside a section");
+    require(is_exclusive(), "it makes the section exclusive");
     return tx.status();
   });
   holder.join();
-  expect(speculated == may_speculate, "the section speculates if its lock lets it");
+  require(speculated == may_speculate, "the section speculates if its lock lets it");
   if (speculated) {
-    expect(last.attempt == 2 && last.reason == txsync::restart_reason::exclusive,
-           "it restarts the section once");
+    require(last.attempt == 2 && last.reason == txsync::restart_reason::exclusive,
+            "it restarts the section once");
   }
-  expect(with.output() == call.output, "its output appears exactly once");
-  if constexpr (sizeof...(manner) == 0) expect(with.io.live == 0, "the restart runs destructors");
+  require(with.output() == call.output, "its output appears exactly once");
+  if constexpr (sizeof...(manner) == 0) require(with.io.live == 0, "the restart runs destructors");
 }
 
 template <class Lock>
@@ -171,7 +171,7 @@ void check_lock(const std::vector<io_call>& calls) {
   });
   std::string expected;
   for (long number = 0; number < next; number += 16) expected += std::to_string(number) + ' ';
-  expect(with.output() == expected, "each number appears once, in order");
+  require(with.output() == expected, "each number appears once, in order");
 }
 
 using handle = txsync::htm_lock::transaction;
@@ -185,10 +185,10 @@ void check_untrapped(const char* what, const std::function<void(handle&)>& first
   lock.atomically([&](handle& tx) {
     if (tx.status().attempt > 1) return;
     first(tx);
-    expect(!is_exclusive(), "the section goes on speculating");
+    require(!is_exclusive(), "the section goes on speculating");
     tx.restart(1);
   });
-  expect(with.output() == output, "the output is as it would be without the trap");
+  require(with.output() == output, "the output is as it would be without the trap");
 }
 
 void check_what_passes() {
@@ -229,7 +229,7 @@ void check_what_passes() {
       std::puts("refused");
     }
   }
-  expect(with.output() == "unwound\nvalidated\nshared\nrefused\n", "each prints once or throws");
+  require(with.output() == "unwound\nvalidated\nshared\nrefused\n", "each prints once or throws");
 }
 
 // A section under xpush rolls the suspended one back, and so runs its compensation. The I/O of that
@@ -243,14 +243,14 @@ void check_compensation_under_xpush() {
   long place = 0;
   const std::function<void()> load = [&] {
     lock.atomically([&](auto& tx) {
-      expect(tx.load(place) == 0, "the suspended store is undone");
-      expect(!is_exclusive(), "the section that caused it stays revocable");
+      require(tx.load(place) == 0, "the suspended store is undone");
+      require(!is_exclusive(), "the section that caused it stays revocable");
     });
   };
   const std::function<void()> load_in_child = [&] {
     other.atomically([&](handle&) {
       load();
-      expect(!is_exclusive(), "the section around that one stays revocable");
+      require(!is_exclusive(), "the section around that one stays revocable");
     });
   };
   for (const auto* conflict : {&load_in_child, &load}) {
@@ -265,7 +265,7 @@ void check_compensation_under_xpush() {
         metatm::xpop();
       });
     }).join();
-    expect(with.output() == "undone\n", "it prints once");
+    require(with.output() == "undone\n", "it prints once");
   }
 }
 
@@ -284,10 +284,10 @@ void check_errno() {
   lock.atomically([&](handle&) {
     errno = EDOM;
     std::putchar('a');  // waits for the other section to leave
-    expect(errno == EDOM, "a call that succeeds leaves it alone");
-    expect(write(-1, "a", 1) == -1, "a bad descriptor is refused");
+    require(errno == EDOM, "a call that succeeds leaves it alone");
+    require(write(-1, "a", 1) == -1, "a bad descriptor is refused");
   });
-  expect(errno == EBADF, "a failure's errno outlives the section");
+  require(errno == EBADF, "a failure's errno outlives the section");
 }
 
 }  // namespace
@@ -296,9 +296,9 @@ void check_errno() {
 int main() {
   using namespace txsync_test;
   std::string folder = std::filesystem::temp_directory_path() / "txsync-trap-XXXXXX";
-  expect(mkdtemp(folder.data()) != nullptr && chdir(folder.c_str()) == 0, "a folder can be made");
+  require(mkdtemp(folder.data()) != nullptr && chdir(folder.c_str()) == 0, "a folder can be made");
 
-  std::set_terminate([] { expect(false, "a restart can unwind its caller"); });
+  std::set_terminate([] { require(false, "a restart can unwind its caller"); });
   const std::vector<io_call> calls = io_calls();
   for (const io_call& call : calls) {
     current_call = call.text;
