@@ -1,6 +1,10 @@
 cmake_minimum_required(VERSION 3.22...3.25)
-project(txsync VERSION 0.1.0 LANGUAGES CXX
+
+include(cmake/version.cmake)
+txsync_read_version(txsync_version)
+project(txsync VERSION ${txsync_version} LANGUAGES CXX
   DESCRIPTION "A lock whose critical sections can run as transactions")
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS include/txsync/version.hpp)
 
 option(TXSYNC_BUILD_EXAMPLES "Build the examples (top level only)" ON)
 option(TXSYNC_BUILD_TESTS "Build the tests (top level only)" ON)
@@ -49,6 +53,12 @@ else()
 endif()
 
 include(cmake/trap_io.cmake)
+
+set(txsync_single_header "${PROJECT_BINARY_DIR}/txsync_single.hpp")
+set(txsync_single_header_script "${PROJECT_SOURCE_DIR}/cmake/single_header.cmake")
+add_custom_target(txsync_single_header
+  COMMAND "${CMAKE_COMMAND}" "-Doutput=${txsync_single_header}" -P "${txsync_single_header_script}"
+  COMMENT "Generating ${txsync_single_header}" VERBATIM)
 
 if(TXSYNC_INSTALL)
   include(cmake/install.cmake)

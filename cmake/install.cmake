@@ -1,4 +1,5 @@
-# Installs the headers, the CMake package, the pkg-config file and the GDB support, all relocatable.
+# Installs the headers, the single header, the CMake package, the pkg-config file and the GDB
+# support, all relocatable.
 
 include(CMakePackageConfigHelpers)
 include(GNUInstallDirs)
@@ -27,10 +28,16 @@ install(DIRECTORY share/gdb DESTINATION "${CMAKE_INSTALL_DATADIR}/txsync"
   PATTERN __pycache__ EXCLUDE)
 install(FILES LICENSE TYPE DOC)
 
+# Generated while installing, so that installing needs no build.
+install(CODE "execute_process(COMMAND [[${CMAKE_COMMAND}]] [[-Doutput=${txsync_single_header}]]
+  -P [[${txsync_single_header_script}]] COMMAND_ERROR_IS_FATAL ANY)")
+install(FILES "${txsync_single_header}" DESTINATION "${CMAKE_INSTALL_DATADIR}/txsync")
+
 configure_package_config_file(cmake/txsync-config.cmake.in txsync-config.cmake
   INSTALL_DESTINATION "${package_dir}" NO_SET_AND_CHECK_MACRO)
+# Even before 1.0, a release keeps what the earlier ones offered.
 write_basic_package_version_file(txsync-config-version.cmake
-  COMPATIBILITY SameMinorVersion ARCH_INDEPENDENT)
+  COMPATIBILITY SameMajorVersion ARCH_INDEPENDENT)
 install(FILES
   "${PROJECT_BINARY_DIR}/txsync-config.cmake"
   "${PROJECT_BINARY_DIR}/txsync-config-version.cmake"

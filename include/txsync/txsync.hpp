@@ -23,6 +23,7 @@
 #include <txsync/hold.hpp>
 #include <txsync/recursive_cx_lock.hpp>
 #include <txsync/var.hpp>
+#include <txsync/version.hpp>
 
 #ifndef __cpp_transactional_memory  // GCC's -fgnu-tm makes `synchronized` a keyword
 #include <txsync/synchronized.hpp>

@@ -8,6 +8,8 @@
 
 #include <cstdint>
 
+#include <txsync/detail/platform/config.hpp>
+
 namespace txsync::detail {
 
 /// A `Node` has the members `key`, `previous`, `next` and `below[2]`.

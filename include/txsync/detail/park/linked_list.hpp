@@ -1,5 +1,7 @@
 #pragma once
 
+#include <txsync/detail/platform/config.hpp>
+
 namespace txsync::detail {
 
 /// A list of nodes that live elsewhere and have members `previous` and `next`.

@@ -2,6 +2,8 @@
 // would otherwise pick each inline function from either kind.
 #pragma once
 
+#include <txsync/detail/platform/config.hpp>
+
 #if defined(__ELF__)
 
 // The GNU linkers refuse a symbol that is thread-local in one object file and not in another.

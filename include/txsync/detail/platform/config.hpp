@@ -6,9 +6,16 @@
 #include <txsync needs C++20. Compile with -std=c++20 or later>
 #endif
 
+// The single header defines this at its end. The ordinary headers would define everything again.
+#ifdef TXSYNC_DETAIL_SINGLE_HEADER
+#include <txsync_single.hpp and the ordinary txsync headers cannot be mixed in one file>
+#endif
+
 #include <cstddef>
 #include <cstdint>
 #include <limits>
+
+#include <txsync/version.hpp>
 
 // Rollback relies on gnu::noinline and gnu::always_inline, which others ignore: see stack.hpp.
 #if !defined(__GNUC__) && !defined(__clang__)

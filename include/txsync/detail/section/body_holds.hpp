@@ -2,6 +2,8 @@
 
 #include <cstddef>
 
+#include <txsync/detail/platform/config.hpp>
+
 namespace txsync::detail {
 
 /// What an unlock call in a body let go of.
