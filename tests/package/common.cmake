@@ -6,11 +6,22 @@ file(MAKE_DIRECTORY "${work_dir}")
 
 set(consumer_dir "${CMAKE_CURRENT_LIST_DIR}/consumer")
 
+# Every project that a test configures takes this as its default.
+set(ENV{CMAKE_CXX_COMPILER_LAUNCHER} "${CMAKE_CURRENT_LIST_DIR}/compile_once;${objects_dir}")
+
 # Runs a command that must succeed, and sets `output` to what it printed.
 function(run)
   execute_process(COMMAND ${ARGN} WORKING_DIRECTORY "${work_dir}"
     OUTPUT_VARIABLE output ECHO_OUTPUT_VARIABLE COMMAND_ECHO STDOUT COMMAND_ERROR_IS_FATAL ANY)
   set(output "${output}" PARENT_SCOPE)
+endfunction()
+
+# Runs a command that must succeed and print only the project's version.
+function(expect_version)
+  run(${ARGN})
+  if(NOT output STREQUAL "${version}\n")
+    message(FATAL_ERROR "Expected the version ${version}, but got: ${output}")
+  endif()
 endfunction()
 
 # Configures a project as if the machine had none of txsync's optional dependencies.
@@ -22,9 +33,10 @@ endmacro()
 
 # Builds and runs the consumer; the arguments tell it where txsync is.
 function(check_consumer)
-  configure_bare("${consumer_dir}" "-DEXPECT_EXPORT=${expect_export}" ${ARGN})
+  configure_bare("${consumer_dir}" "-DEXPECT_EXPORT=${expect_export}" "-DEXPECT_VERSION=${version}"
+    ${ARGN})
   run("${CMAKE_COMMAND}" --build build)
-  run("${work_dir}/build/consumer")
+  expect_version("${work_dir}/build/consumer")
 endfunction()
 
 # Copies the project as it is now, committed or not, to `destination`.

@@ -6,4 +6,7 @@ file(RELATIVE_PATH search_path "${work_dir}" "${prefix}/share/pkgconfig")
 set(ENV{PKG_CONFIG_PATH} "${search_path}")
 run(sh -c [["$1" -std=c++20 "$2" "$3" -o consumer $("$4" --cflags --libs txsync)]] sh
   "${compiler}" "-DEXPECT_EXPORT=${expect_export}" "${consumer_dir}/main.cpp" "${pkg_config}")
-run("${work_dir}/consumer")
+expect_version("${work_dir}/consumer")
+
+expect_version("${pkg_config}" --modversion txsync)
+run("${pkg_config}" --atleast-version=0.1.0 txsync)

@@ -5,6 +5,10 @@
 #error "txsync.hpp includes Boost"
 #endif
 
+#if TXSYNC_VERSION < 200 || TXSYNC_VERSION / 100 % 100 != TXSYNC_VERSION_MINOR
+#error "TXSYNC_VERSION is missing, or disagrees with its parts"
+#endif
+
 #include <dlfcn.h>
 
 #include <cstdio>
@@ -35,5 +39,6 @@ int main() {
     return EXIT_FAILURE;
   }
 #endif
+  std::printf("%d.%d.%d\n", TXSYNC_VERSION_MAJOR, TXSYNC_VERSION_MINOR, TXSYNC_VERSION_PATCH);
   return EXIT_SUCCESS;
 }

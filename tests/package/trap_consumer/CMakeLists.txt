@@ -8,6 +8,8 @@ else()
 endif()
 
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+# The same flags for every kind of library, so that ../compile_once compiles the wrappers once.
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 
 # Each gets a copy of the wrappers. The second's is linked whether or not the first's is.
 add_library(first first.cpp)
