@@ -6,8 +6,9 @@ file(MAKE_DIRECTORY "${work_dir}")
 
 set(consumer_dir "${CMAKE_CURRENT_LIST_DIR}/consumer")
 
-# Every project that a test configures takes this as its default.
-set(ENV{CMAKE_CXX_COMPILER_LAUNCHER} "${CMAKE_CURRENT_LIST_DIR}/compile_once;${objects_dir}")
+# Every project that a test configures takes its launcher from the environment.
+set(launcher "${CMAKE_CURRENT_LIST_DIR}/compile_once" "${objects_dir}")
+set(ENV{CMAKE_CXX_COMPILER_LAUNCHER} "${launcher}")
 
 # Runs a command that must succeed, and sets `output` to what it printed.
 function(run)

@@ -4,7 +4,8 @@ include("${CMAKE_CURRENT_LIST_DIR}/common.cmake")
 
 file(COPY "${CMAKE_CURRENT_LIST_DIR}/single_consumer/" "${prefix}/share/txsync/txsync_single.hpp"
   DESTINATION "${work_dir}")
-set(compile "${compiler}" -std=c++20 -pthread -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Werror)
+set(compile "${compiler}" -std=c++20 -pthread
+  -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Werror)
 
 run(${compile} -DSINGLE_HEADER -c main.cpp other.cpp)
 run(${compile} main.o other.o -o single)

@@ -1,5 +1,5 @@
 # What the preprocessor alone can show of the single header: that in each kind of build it is the
-# same code as the ordinary headers, which the other tests run, and that it explains what it refuses.
+# same code as the ordinary headers, which the other tests run, and that it explains its refusals.
 include("${CMAKE_CURRENT_LIST_DIR}/common.cmake")
 
 set(single "${prefix}/share/txsync/txsync_single.hpp")

@@ -38,5 +38,6 @@ if(FROM_GIT OR FROM_FOLDER)
 endif()
 
 add_executable(consumer main.cpp)
+set_target_properties(consumer PROPERTIES CXX_EXTENSIONS OFF)
 target_link_libraries(consumer PRIVATE txsync::txsync)
 target_compile_definitions(consumer PRIVATE EXPECT_EXPORT=${EXPECT_EXPORT})

@@ -1,4 +1,5 @@
-// A user's program with the single header beside it. It shares a lock with other.cpp.
+// A user's program with the single header beside it. It shares a lock with other.cpp, of the
+// type that is quickest to compile.
 #ifdef SINGLE_HEADER
 #include "txsync_single.hpp"
 #else
@@ -10,10 +11,10 @@
 #include <mutex>
 #include <thread>
 
-void add_in_section(txsync::cx_lock& lock, int& total);
+void add_in_section(txsync::mutex_lock& lock, int& total);
 
 int main() {
-  txsync::cx_lock lock;
+  txsync::mutex_lock lock;
   txsync::condition_variable changed;
   int total = 0;
   std::thread other([&] {

@@ -7,6 +7,6 @@
 
 static_assert(TXSYNC_VERSION >= 200);
 
-void add_in_section(txsync::cx_lock& lock, int& total) {
+void add_in_section(txsync::mutex_lock& lock, int& total) {
   lock.atomically([&](auto& tx) { tx.store(total, tx.load(total) + 1); });
 }

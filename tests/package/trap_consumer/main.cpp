@@ -1,5 +1,5 @@
 // A user's program whose sections call libraries that print.
-#include <txsync/txsync.hpp>
+#include <txsync/cx_lock.hpp>
 
 #include <cstdlib>
 
