@@ -4,6 +4,8 @@ cmake_minimum_required(VERSION 3.22)
 file(GLOB headers RELATIVE "${include_dir}/txsync" "${include_dir}/txsync/*.hpp"
   "${include_dir}/txsync/core/*.hpp" "${include_dir}/txsync/policy/*.hpp")
 list(APPEND headers containers/hash_map.hpp containers/map.hpp containers/queue.hpp)
+# It has only macros, which any standard may read.
+list(REMOVE_ITEM headers version.hpp)
 if(NOT CMAKE_HOST_SYSTEM_NAME STREQUAL "Linux")
   list(REMOVE_ITEM headers xcall.hpp)
 endif()
