@@ -13,7 +13,7 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 string(COMPARE EQUAL "${CMAKE_SYSTEM_NAME}" Linux txsync_on_linux)
 
 option(TXSYNC_BATCH_TESTS "Compile the tests in batches, and with precompiled headers" ON)
-option(TXSYNC_SLOW_TESTS "Build all the tests, and not only the suites and the examples" ON)
+option(TXSYNC_SLOW_TESTS "Build all the tests, and not only the quick ones" ON)
 set(TXSYNC_TEST_TIMEOUT 120 CACHE STRING "Seconds after which a test fails")
 
 # The tests start threads and expect them to overlap, so ctest gives each two processors. Under a

@@ -15,11 +15,11 @@ if(Catch2_FOUND AND Catch2_VERSION VERSION_GREATER_EQUAL 2.13)
     set_tests_properties(${suite}/measuring_tuner
       PROPERTIES ${txsync_test_properties} ENVIRONMENT TXSYNC_TEST_TUNER=measuring)
   endforeach()
-  if(txsync_simulates)
+  if(txsync_simulates AND TXSYNC_SLOW_TESTS)
     txsync_add_suite(sim_unit txsync::sim)
   endif()
   # Not under the sanitizers: see development.cmake. What needs no fiber is in unit and sim_unit.
-  if(txsync_runs_fibers)
+  if(txsync_runs_fibers AND TXSYNC_SLOW_TESTS)
     txsync_add_suite(fiber txsync::fiber)
   endif()
 else()

@@ -6,6 +6,7 @@ file(GLOB headers RELATIVE "${include_dir}/txsync" "${include_dir}/txsync/*.hpp"
 foreach(name counter hash_map hash_set map priority_queue queue set vector)
   list(APPEND headers containers/${name}.hpp)
 endforeach()
+list(REMOVE_ITEM headers version.hpp)  # it has only macros, and works with any standard
 if(NOT CMAKE_HOST_SYSTEM_NAME STREQUAL "Linux")
   list(REMOVE_ITEM headers xcall.hpp)
 endif()
