@@ -68,18 +68,16 @@ std::vector<unsigned> usual_threads(const workload_info& workload) {
   return {1, 2};
 }
 
-void register_all(options& given) {
-  const auto thread_counts = given.numbers("--threads", thread_bounds);
-  const auto write_shares = given.numbers("--writes", percent_bounds, {settings{}.write_percent});
-  const auto given_ranges = given.numbers("--keys", key_range_bounds);
-  given.reject_rest();
-  std::vector<std::optional<std::uint32_t>> key_ranges(given_ranges.begin(), given_ranges.end());
+void run_all(const request& asked) {
+  const auto write_shares =
+      asked.writes.empty() ? std::vector{settings{}.write_percent} : asked.writes;
+  std::vector<std::optional<std::uint32_t>> key_ranges(asked.keys.begin(), asked.keys.end());
   if (key_ranges.empty()) {
     key_ranges.emplace_back();
   }
 
   for (const workload_info& workload : workloads()) {
-    for (const unsigned threads : thread_counts.empty() ? usual_threads(workload) : thread_counts) {
+    for (const unsigned threads : asked.threads.empty() ? usual_threads(workload) : asked.threads) {
       if (!workload.keyed) {
         register_subjects(workload, {.threads = threads});
         continue;
@@ -92,12 +90,6 @@ void register_all(options& given) {
       }
     }
   }
-}
-
-void run_all(int argc, char** argv) {
-  benchmark::Initialize(&argc, argv, print_usage);
-  options given(argc, argv);
-  register_all(given);
   report_missing_subjects();
   const std::size_t matched = benchmark::RunSpecifiedBenchmarks();
   benchmark::Shutdown();
@@ -109,4 +101,7 @@ void run_all(int argc, char** argv) {
 }  // namespace
 }  // namespace bench
 
-int main(int argc, char** argv) { return bench::run_program(bench::run_all, argc, argv); }
+int main(int argc, char** argv) {
+  benchmark::Initialize(&argc, argv, bench::print_usage);
+  return bench::run_program(argc, argv, {{"", "--threads --writes --keys", bench::run_all}});
+}

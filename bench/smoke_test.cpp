@@ -12,7 +12,8 @@
 #include "harness/live_run.hpp"
 #include "harness/options.hpp"
 #include "harness/plain_handle.hpp"
-#include "ratios/targets.hpp"
+#include "harness/rounds.hpp"
+#include "reports/targets.hpp"
 #include "subjects/registration.hpp"
 #include "subjects/standard_table.hpp"
 
@@ -59,7 +60,7 @@ constexpr settings stressful{.threads = 3, .sleepers = 1, .write_percent = 50, .
 
 void run_briefly(const run_spec& spec) {
   live_run run(spec);
-  static_cast<void>(run.observe(std::chrono::milliseconds(10)));
+  static_cast<void>(run.observe(std::chrono::milliseconds(4)));
   run.finish();
 }
 
@@ -89,9 +90,9 @@ void expect_targets_to_use_known_names() {
 }
 
 void expect_mode_to_be_seen() {
-  const mode_history seen =
-      watch_modes({"tml_lock", "counter", stressful}, std::chrono::milliseconds(10));
-  if (seen.switches != 0 || seen.seconds[0] != 0 || seen.seconds[1] == 0 || seen.seconds[2] != 0) {
+  const run_spec spec{.subject = "tml_lock", .workload = "counter", .watches_mode = true};
+  figure_map seen = measure(spec, std::chrono::milliseconds(10)).figures;
+  if (seen["switches"] != 0 || seen["mutex"] != 0 || seen["tml"] == 0 || seen["htm"] != 0) {
     throw std::runtime_error("tml_lock was not seen to stay in its mode");
   }
 }
@@ -139,8 +140,23 @@ void expect_right_percentiles() {
   }
 }
 
-void smoke_test(int argc, char** argv) {
-  options(argc, argv).reject_rest();
+void expect_right_ratios_and_verdicts() {
+  // The machine slows down each round, and the second contender takes twice the time and a third
+  // of the CPU time.
+  const rounds results(2, 3, [](std::size_t contender, unsigned round) {
+    return sample{100, (contender == 0 ? 1.0 : 2.0) * (round + 1), contender == 0 ? 3.0 : 1.0};
+  });
+  check_that(results.speed(0, 1).range() == "2.00 to 2.00", "a ratio mixes rounds");
+  check_that(results.cpu(0, 1).range() == "3.00 to 3.00", "a ratio of CPU times is wrong");
+  scoreboard score;
+  check_that(score.judge(1, swap_speed) == "goal met" &&
+                 score.judge(1.2, swap_cpu) == "floor met" && score.floors_hold(),
+             "a figure within its bounds was misjudged");
+  check_that(score.judge(1.5, swap_cpu) == "FLOOR MISSED" && !score.floors_hold(),
+             "too much CPU time was accepted");
+}
+
+void smoke_test(const request& /*asked*/) {
   report_missing_subjects();
   expect_targets_to_use_known_names();
   expect_mode_to_be_seen();
@@ -157,10 +173,13 @@ void smoke_test(int argc, char** argv) {
     }
   }
   expect_right_percentiles();
+  expect_right_ratios_and_verdicts();
   expect_starvation_to_be_seen();
 }
 
 }  // namespace
 }  // namespace bench
 
-int main(int argc, char** argv) { return bench::run_program(bench::smoke_test, argc, argv); }
+int main(int argc, char** argv) {
+  return bench::run_program(argc, argv, {{"", "", bench::smoke_test}});
+}

@@ -1,4 +1,4 @@
-// For bench/size: a program that only holds a lock.
+// For --size: a program that only holds a lock.
 #include <txsync/txsync.hpp>
 
 #include <mutex>

@@ -1,14 +1,14 @@
-// Repeats one uncontended operation on a one-word counter, for bench/instructions to count.
+// Repeats one uncontended operation on a one-word counter, for callgrind to count.
 #include <txsync/txsync.hpp>
 
-#include <array>
-#include <charconv>
 #include <cstdint>
 #include <cstdio>
+#include <cstdlib>
+#include <memory>
 #include <mutex>
 #include <shared_mutex>
-#include <string_view>
 #include <thread>
+#include <type_traits>
 
 namespace {
 
@@ -45,71 +45,52 @@ template <class Lock>
   return data::lock.atomically([](auto& tx) { return tx.load(data::counter); });
 }
 
-// Each loop returns whether the counter fits what it did.
-
-template <class Lock, void (*Increment)()>
-bool increments(std::uint64_t iterations) {
-  for (std::uint64_t left = iterations; left != 0; --left) {
-    Increment();
+template <auto Operation>
+[[gnu::noinline]] std::uint64_t counted_loop(std::uint64_t iterations) {
+  std::uint64_t last = 0;
+  for (; iterations != 0; --iterations) {
+    if constexpr (std::is_void_v<decltype(Operation())>) {
+      Operation();
+    } else {
+      last = Operation();
+    }
   }
-  return guarded<Lock>::counter == iterations + 1;
+  return last;
 }
 
-template <std::uint64_t (*Read)()>
-bool reads(std::uint64_t iterations) {
-  std::uint64_t last = 1;
-  for (std::uint64_t left = iterations; left != 0; --left) {
-    last = Read();
+/// callgrind writes its count out at each call.
+[[gnu::noinline]] void end_of_count() { asm volatile(""); }
+
+/// Runs loops of 1,000, 10,000 and 20,000 on a fresh lock, and names the row.
+template <class Lock, auto Operation>
+void repeat(const char* name) {
+  std::destroy_at(&guarded<Lock>::lock);
+  std::construct_at(&guarded<Lock>::lock);
+  for (const std::uint64_t iterations : {1'000U, 10'000U, 20'000U}) {
+    guarded<Lock>::counter = 1;
+    const std::uint64_t read = counted_loop<Operation>(iterations);
+    end_of_count();
+    if (read != 1 && guarded<Lock>::counter != iterations + 1) {
+      std::fprintf(stderr, "%s: the counter does not fit the operations\n", name);
+      std::exit(1);
+    }
   }
-  return last == 1;
-}
-
-template <class Lock>
-constexpr auto holds = increments<Lock, hold<Lock>>;
-template <class Lock>
-constexpr auto shared_holds = reads<shared_hold<Lock>>;
-template <class Lock>
-constexpr auto storing_sections = increments<Lock, storing_section<Lock>>;
-template <class Lock>
-constexpr auto reading_sections = reads<reading_section<Lock>>;
-
-struct operation {
-  std::string_view name;
-  bool (*repeat)(std::uint64_t iterations);
-};
-
-constexpr std::array operations{
-    operation{"std::mutex hold", holds<std::mutex>},
-    operation{"cx_lock hold", holds<txsync::cx_lock>},
-    operation{"cx_lock shared hold", shared_holds<txsync::cx_lock>},
-    operation{"cx_lock section, storing", storing_sections<txsync::cx_lock>},
-    operation{"mutex_lock section, storing", storing_sections<txsync::mutex_lock>},
-    operation{"tml_lock section, read-only", reading_sections<txsync::tml_lock>},
-    operation{"tml_lock section, storing", storing_sections<txsync::tml_lock>},
-    operation{"htm_lock section, read-only", reading_sections<txsync::htm_lock>},
-    operation{"htm_lock section, storing", storing_sections<txsync::htm_lock>}};
-
-bool parses(std::string_view text, std::uint64_t& number) {
-  const auto [stop, error] = std::from_chars(text.data(), text.data() + text.size(), number);
-  return error == std::errc{} && stop == text.data() + text.size();
+  std::puts(name);
 }
 
 }  // namespace
 
-int main(int argc, char** argv) {
+int main() {
+  using namespace txsync;
   // Until a process starts a thread, glibc's mutex uses no atomic instruction.
   std::thread([] {}).join();
-
-  std::uint64_t iterations = 0;
-  if (argc == 3 && parses(argv[2], iterations)) {
-    for (const operation& each : operations) {
-      if (each.name != argv[1]) continue;
-      if (each.repeat(iterations)) return 0;
-      std::fputs("the counter does not fit the operations\n", stderr);
-      return 1;
-    }
-  }
-  std::fputs("usage: operations NAME ITERATIONS, where NAME is a row of bench/instructions\n",
-             stderr);
-  return 2;
+  repeat<std::mutex, hold<std::mutex>>("std::mutex hold");
+  repeat<cx_lock, hold<cx_lock>>("cx_lock hold");
+  repeat<cx_lock, shared_hold<cx_lock>>("cx_lock shared hold");
+  repeat<cx_lock, storing_section<cx_lock>>("cx_lock section, storing");
+  repeat<mutex_lock, storing_section<mutex_lock>>("mutex_lock section, storing");
+  repeat<tml_lock, reading_section<tml_lock>>("tml_lock section, read-only");
+  repeat<tml_lock, storing_section<tml_lock>>("tml_lock section, storing");
+  repeat<htm_lock, reading_section<htm_lock>>("htm_lock section, read-only");
+  repeat<htm_lock, storing_section<htm_lock>>("htm_lock section, storing");
 }

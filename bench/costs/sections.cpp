@@ -1,4 +1,4 @@
-// For bench/size: a program with SECTION_COUNT distinct one-word sections.
+// For --size: a program with SECTION_COUNT distinct one-word sections.
 #include <txsync/txsync.hpp>
 
 #include <array>

@@ -1,2 +1,2 @@
-// For bench/size: a file that includes the library and uses nothing.
+// For --size: a file that includes the library and uses nothing.
 #include <txsync/txsync.hpp>

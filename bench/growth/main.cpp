@@ -4,9 +4,9 @@
 
 #include <txsync/cx_lock.hpp>
 
-#include <algorithm>
 #include <cerrno>
 #include <cstdlib>
+#include <ctime>
 #include <functional>
 #include <iostream>
 #include <stdexcept>
@@ -17,6 +17,7 @@
 #include "growth/counted_memory.hpp"
 #include "growth/scenarios.hpp"
 #include "harness/options.hpp"
+#include "harness/rounds.hpp"
 #include "harness/table.hpp"
 
 namespace bench::growth {
@@ -28,18 +29,20 @@ constexpr double suspect_ratio = 2 * factor;
 
 struct cost {
   double seconds = 0;
+  double cpu_seconds = 0;
   memory_use memory;
 };
 
 /// The memory of the first run, and the median time of at least three.
 cost cost_of(const std::function<double()>& run) {
   start_counting();
+  const std::clock_t cpu_start = std::clock();
   double spent = run();
   const memory_use memory = counted_so_far();
   std::vector<double> times{spent};
   while (times.size() < 3 || spent < 0.05) spent += times.emplace_back(run());
-  std::sort(times.begin(), times.end());
-  return {times[times.size() / 2], memory};
+  const double cpu_seconds = static_cast<double>(std::clock() - cpu_start) / CLOCKS_PER_SEC;
+  return {spread(times).median, cpu_seconds / static_cast<double>(times.size()), memory};
 }
 
 template <class Scenario>
@@ -98,25 +101,24 @@ cost measure_apart(const experiment& chosen, std::size_t size) {
   return found;
 }
 
-std::vector<std::string> measure_growth(const experiment& chosen) {
+void measure_growth(const experiment& chosen, table& rows) {
   const cost small = measure_apart(chosen, chosen.size);
   const cost large = measure_apart(chosen, factor * chosen.size);
-  std::vector<std::string> cells{
-      chosen.lock, chosen.what,
-      std::to_string(chosen.size) + " to " + std::to_string(factor * chosen.size)};
+  rows.add_row(chosen.lock, chosen.what,
+               to_text(chosen.size) + " to " + to_text(factor * chosen.size));
   std::string suspects;
   const auto add = [&](const std::string& name, double before, double after) {
-    cells.push_back(two_decimals(before) + " to " + two_decimals(after));
-    cells.push_back(before > 0 ? two_decimals(after / before) : "-");
+    rows.extend_row(to_text(before) + " to " + to_text(after),
+                    before > 0 ? to_text(after / before) : "-");
     if (before > 0 && after > suspect_ratio * before)
       suspects += (suspects.empty() ? "" : ", ") + name;
   };
   const auto kibibytes = [](std::int64_t bytes) { return static_cast<double>(bytes) / 1024; };
   add("time", small.seconds * 1e6, large.seconds * 1e6);
+  add("CPU time", small.cpu_seconds * 1e6, large.cpu_seconds * 1e6);
   add("peak", kibibytes(small.memory.peak), kibibytes(large.memory.peak));
   add("kept", kibibytes(small.memory.kept), kibibytes(large.memory.kept));
-  cells.push_back(suspects);
-  return cells;
+  rows.extend_row(suspects);
 }
 
 /// A memory figure of 0 has to mean that the library allocated nothing.
@@ -128,11 +130,7 @@ void check_counting() {
   check_that(seen.peak >= 4096 && seen.kept == 0, "operator new is not being counted");
 }
 
-void growth_program(int argc, char** argv) {
-  options given(argc, argv);
-  given.flag("--growth");
-  const std::string filter = given.text("--filter").value_or("");
-  given.reject_rest();
+void report_growth(const request& asked) {
   check_counting();
 
   std::vector<experiment> chosen;
@@ -140,32 +138,28 @@ void growth_program(int argc, char** argv) {
   add_experiments<txsync::htm_lock>(chosen, "htm_lock");
   add_experiments<txsync::tml_lock>(chosen, "tml_lock");
   add_experiments<txsync::mutex_lock>(chosen, "mutex_lock");
-  std::erase_if(chosen, [&](const experiment& each) {
-    return each.title().find(filter) == std::string::npos;
-  });
-  if (chosen.empty()) {
-    throw std::invalid_argument("no title contains '" + filter +
-                                "'; a title looks like 'htm_lock nested locks'");
-  }
+  std::erase_if(chosen, [&](const experiment& each) { return !asked.wants(each.title()); });
+  asked.require_rows(!chosen.empty(), "htm_lock nested locks");
 
-  table rows{{"lock", "what grows", "size", "time, us", "ratio", "peak, KiB", "ratio", "kept, KiB",
-              "ratio", "out of proportion"}};
+  table rows({"lock", "what grows", "size", "time, µs", "ratio", "CPU time, µs", "ratio",
+              "peak, KiB", "ratio", "kept, KiB", "ratio", "out of proportion"});
   for (std::size_t index = 0; index < chosen.size(); ++index) {
     print_progress(index, chosen.size(), chosen[index].title());
-    rows.push_back(measure_growth(chosen[index]));
+    measure_growth(chosen[index], rows);
   }
-  print_table(rows);
+  rows.print();
   std::cout
       << "A ratio of " << factor << " is in proportion, and the last column names any above "
       << suspect_ratio
       << ".\nMemory is what the library has from operator new, at most and afterwards, in a fresh "
          "process.\n"
-         "Stacks and thread-local storage are not counted. Times are medians of at least 3 runs.\n";
+         "Stacks and thread-local storage are not counted. Times are medians of at least 3 runs.\n"
+         "CPU time is their mean, and includes starting threads and checking the result.\n";
 }
 
 }  // namespace
 }  // namespace bench::growth
 
 int main(int argc, char** argv) {
-  return bench::run_program(bench::growth::growth_program, argc, argv);
+  return bench::run_program(argc, argv, {{"--growth", "--filter", bench::growth::report_growth}});
 }

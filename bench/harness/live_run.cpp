@@ -1,11 +1,17 @@
 #include "harness/live_run.hpp"
 
+#include <pthread.h>
+#include <sched.h>
+
 #include <algorithm>
+#include <array>
 #include <cstdlib>
+#include <ctime>
 #include <limits>
 #include <stdexcept>
 #include <utility>
 
+#include "harness/compute.hpp"
 #include "harness/registry.hpp"
 
 #ifdef __GLIBC__
@@ -34,15 +40,43 @@ std::unique_ptr<trial> make_trial(const run_spec& spec) {
   return chosen.trials.at(spec.workload)(spec.how);
 }
 
+double seconds_on(clockid_t clock) {
+  timespec time{};
+  clock_gettime(clock, &time);
+  return static_cast<double>(time.tv_sec) + static_cast<double>(time.tv_nsec) * 1e-9;
+}
+
+void keep_to_cpu(std::thread& thread, int cpu) {
+  cpu_set_t only{};
+  CPU_SET(static_cast<unsigned>(cpu), &only);
+  if (pthread_setaffinity_np(thread.native_handle(), sizeof only, &only) != 0) {
+    throw std::runtime_error("cannot keep a thread to one CPU");
+  }
+}
+
 }  // namespace
 
-live_run::live_run(run_spec spec, bool watches_mode)
+std::uint64_t steps_for(unsigned nanoseconds) {
+  static const double per_step = [] {
+    constexpr std::uint64_t steps = 200'000;
+    double least = 1;
+    for (int round = 0; round < 20; ++round) {
+      const double start = seconds_on(CLOCK_MONOTONIC);
+      compute(steps);
+      least = std::min(least, seconds_on(CLOCK_MONOTONIC) - start);
+    }
+    return least * 1e9 / steps;
+  }();
+  return static_cast<std::uint64_t>(nanoseconds / per_step);
+}
+
+live_run::live_run(run_spec spec)
     : spec_(std::move(spec)),
+      gap_steps_(steps_for(spec_.how.gap)),
       trial_(make_trial(spec_)),
       progress_(spec_.how.threads),
-      latencies_(spec_.timed ? spec_.how.threads : 0),
-      watches_mode_(watches_mode) {
-  if (watches_mode_ && !trial_->mode()) {
+      latencies_(spec_.timed ? spec_.how.threads : 0) {
+  if (spec_.watches_mode && !trial_->mode()) {
     throw std::invalid_argument(spec_.subject + " has no modes; try cx_lock");
   }
   try {
@@ -56,41 +90,29 @@ live_run::live_run(run_spec spec, bool watches_mode)
 
 live_run::~live_run() { stop_threads(); }
 
-sample live_run::observe(std::chrono::milliseconds length) const {
-  using clock = std::chrono::steady_clock;
-  const auto start = clock::now();
+sample live_run::observe(std::chrono::milliseconds length, bool whole_cycles) {
+  const double cpu_before = cpu_seconds_so_far();
+  const double start = seconds_on(CLOCK_MONOTONIC);
   const std::uint64_t before = operations_so_far();
-  sample seen;
-  while (seen.operations == 0) {
-    std::this_thread::sleep_for(length);
-    seen.operations = operations_so_far() - before;
+  std::uint64_t done = 0;
+  const auto await = [&](std::uint64_t wanted, std::chrono::milliseconds between_looks) {
+    for (; done < wanted; done = operations_so_far() - before) {
+      std::this_thread::sleep_for(between_looks);
+    }
+  };
+  await(1, length);
+  if (const std::uint64_t cycle = trial_->cycle(); whole_cycles && cycle != 0) {
+    await((done / cycle + 1) * cycle, std::chrono::milliseconds(2));
   }
-  seen.seconds = std::chrono::duration<double>(clock::now() - start).count();
-  return seen;
+  return {done, seconds_on(CLOCK_MONOTONIC) - start, cpu_seconds_so_far() - cpu_before};
 }
 
-sample live_run::observe_cycles(std::chrono::milliseconds length) const {
-  const std::uint64_t cycle = trial_->cycle();
-  if (cycle == 0) {
-    return observe(length);
-  }
-  using clock = std::chrono::steady_clock;
-  const auto start = clock::now();
-  const std::uint64_t before = operations_so_far();
-  const std::uint64_t wanted = (observe(length).operations / cycle + 1) * cycle;
-  sample seen;
-  while (seen.operations < wanted) {
-    std::this_thread::sleep_for(std::chrono::milliseconds(2));
-    seen.operations = operations_so_far() - before;
-  }
-  seen.seconds = std::chrono::duration<double>(clock::now() - start).count();
-  return seen;
-}
-
-mode_history live_run::take_modes() {
+void live_run::start_recording() {
+  recording_.store(true, std::memory_order_relaxed);
+  if (!spec_.watches_mode) return;
   note_mode();
   const std::lock_guard held(mutex_);
-  return std::exchange(modes_, {});
+  modes_ = {{"mutex", 0}, {"tml", 0}, {"htm", 0}, {"switches", 0}};
 }
 
 void live_run::note_mode() {
@@ -98,12 +120,13 @@ void live_run::note_mode() {
   const auto time = std::chrono::steady_clock::now();
   const unsigned current = trial_->mode().value_or(0);
   const unsigned last = mode_.exchange(current, std::memory_order_relaxed);
-  modes_.seconds.at(last) +=
+  modes_[std::array{"mutex", "tml", "htm"}.at(last)] +=
       std::chrono::duration<double>(time - std::exchange(mode_noted_, time)).count();
-  modes_.switches += current != last ? 1U : 0U;
+  modes_["switches"] += current != last ? 1 : 0;
 }
 
 void live_run::finish() {
+  if (spec_.watches_mode) note_mode();
   stop_threads();
   try {
     trial_->check();
@@ -116,15 +139,18 @@ void live_run::finish() {
 figure_map live_run::figures() const {
   figure_map found = trial_->figures();
   if (spec_.timed) found.merge(latency_figures(latencies_));
+  found.insert(modes_.begin(), modes_.end());
   return found;
 }
 
 void live_run::start_threads() {
   const auto working = spec_.timed ? &live_run::work_timed : &live_run::work;
+  const int cpu = sched_getcpu();
   for (unsigned thread = 0; thread < spec_.how.all_threads(); ++thread) {
     const auto role = thread < spec_.how.threads ? working : &live_run::work_once_and_sleep;
     threads_.emplace_back(
         [this, role, thread] { trial_->host_thread([&] { (this->*role)(thread); }); });
+    if (spec_.how.one_cpu) keep_to_cpu(threads_.back(), cpu);
   }
   {
     std::unique_lock held(mutex_);
@@ -146,14 +172,16 @@ void live_run::work(unsigned thread) {
   arrive_and_await(phase::working);
   // Few enough to see even the shortest window of a trial.
   constexpr unsigned watching_batch = 4;
-  const unsigned batch =
-      watches_mode_ ? std::min(trial_->batch(), watching_batch) : trial_->batch();
+  const std::uint64_t gap_steps = gap_steps_;
+  const unsigned usual_batch = gap_steps == 0 ? trial_->batch() : 1;
+  const unsigned batch = spec_.watches_mode ? std::min(usual_batch, watching_batch) : usual_batch;
   std::uint64_t done = 0;
   while (phase_.load(std::memory_order_relaxed) == phase::working) {
     trial_->run(thread, batch);
+    compute(gap_steps);
     done += batch;
     progress_[thread].operations.store(done, std::memory_order_relaxed);
-    if (watches_mode_ && trial_->mode() != mode_.load(std::memory_order_relaxed)) {
+    if (spec_.watches_mode && trial_->mode() != mode_.load(std::memory_order_relaxed)) {
       note_mode();
     }
   }
@@ -204,23 +232,26 @@ std::uint64_t live_run::operations_so_far() const {
   return total;
 }
 
+// The process's own clock would leave out what running threads have used since the last tick.
+double live_run::cpu_seconds_so_far() {
+  double total = 0;
+  for (unsigned thread = 0; thread < spec_.how.threads; ++thread) {
+    clockid_t clock{};
+    if (pthread_getcpuclockid(threads_[thread].native_handle(), &clock) != 0) {
+      throw std::runtime_error("cannot read a thread's CPU time");
+    }
+    total += seconds_on(clock);
+  }
+  return total;
+}
+
 sample measure(const run_spec& spec, std::chrono::milliseconds length) {
   live_run run(spec);
   static_cast<void>(run.observe(warm_up));
   run.start_recording();
-  sample seen = run.observe_cycles(length);
+  sample seen = run.observe(length, true);
   run.finish();
   seen.figures = run.figures();
-  return seen;
-}
-
-mode_history watch_modes(const run_spec& spec, std::chrono::milliseconds length) {
-  live_run run(spec, true);
-  static_cast<void>(run.observe(warm_up));
-  run.take_modes();
-  static_cast<void>(run.observe_cycles(length));
-  const mode_history seen = run.take_modes();
-  run.finish();
   return seen;
 }
 

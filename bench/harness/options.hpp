@@ -1,45 +1,47 @@
+// The command line of every benchmark program.
 #pragma once
 
 #include <optional>
 #include <string>
 #include <vector>
 
+#include "harness/settings.hpp"
+
 namespace bench {
 
-/// The values that a numeric option accepts, both ends included.
-struct bounds {
-  unsigned least;
-  unsigned most;
+/// How long each contender runs at a time, and in how many rounds.
+struct method {
+  unsigned milliseconds = 80;
+  unsigned pairs = 5;
 };
 
-inline constexpr bounds thread_bounds{1, 10'000};
-inline constexpr bounds percent_bounds{0, 100};
-inline constexpr bounds key_range_bounds{2, 1U << 24U};
+/// What the user asked for. `bench/run --help` explains each option.
+struct request {
+  std::vector<unsigned> threads, writes, keys;
+  std::optional<unsigned> sleepers, gap, milliseconds, seconds, pairs;
+  std::string filter, save;
+  std::vector<std::string> subjects, workloads, words;
 
-/// A command line of `--name` and `--name=value`. Reading an option consumes it, and of repeats
-/// the last counts. Whatever is wrong throws `std::invalid_argument` with a message for the user.
-class options {
- public:
-  options(int argc, char** argv);
+  /// These give `usual` with the user's changes. Like every complaint about an argument, that about
+  /// a list where one value is wanted is a `std::invalid_argument`.
+  [[nodiscard]] settings how(settings usual = {}) const;
+  [[nodiscard]] method timing(method usual = {}) const;
 
-  bool flag(const std::string& name);
-  std::optional<std::string> text(const std::string& name);
-  std::optional<unsigned> number(const std::string& name, bounds allowed);
+  [[nodiscard]] bool wants(const std::string& title) const;
 
-  /// Comma-separated values, or `fallback` if the option is absent.
-  std::vector<std::string> texts(const std::string& name, std::vector<std::string> fallback = {});
-  std::vector<unsigned> numbers(const std::string& name, bounds allowed,
-                                std::vector<unsigned> fallback = {});
-
-  /// Throws if any argument is still unread.
-  void reject_rest() const;
-
- private:
-  std::vector<std::string> unread_;
+  /// Throws unless the filter has left some rows.
+  void require_rows(bool any, const std::string& example_title) const;
 };
 
-/// Runs `program` and gives `main`'s result: 0, or after printing the exception, 2 for a usage
-/// error and 1 for any other.
-int run_program(void (*program)(int, char**), int argc, char** argv);
+struct report {
+  /// The option that selects it. A program runs its first report if none is selected.
+  std::string flag;
+  /// Its other options, separated by spaces. WORDS stands for positional arguments.
+  std::string options;
+  void (*print)(const request&);
+};
+
+/// Gives `main`'s result: 0, or after printing the error, 2 for a wrong argument and 1 otherwise.
+int run_program(int argc, char** argv, const std::vector<report>& reports);
 
 }  // namespace bench

@@ -1,6 +1,8 @@
 #include "harness/registry.hpp"
 
+#include <algorithm>
 #include <iostream>
+#include <sstream>
 #include <stdexcept>
 
 #include "workloads/all.hpp"
@@ -63,6 +65,40 @@ const workload_info& find_workload(const std::string& name) {
     message += ' ' + workload.name;
   }
   throw std::invalid_argument(message);
+}
+
+std::vector<std::string> workloads_of(const std::vector<std::string>& names) {
+  std::vector<std::string> found;
+  for (const workload_info& each : workloads()) {
+    const auto runs_it = [&](const std::string& name) {
+      return find_subject(name).runs(each.name);
+    };
+    if (std::ranges::all_of(names, runs_it)) found.push_back(each.name);
+  }
+  return found;
+}
+
+std::vector<run_spec> each_on(const std::vector<std::string>& names, const run_spec& work) {
+  std::vector<run_spec> all(names.size(), work);
+  for (std::size_t index = 0; index < all.size(); ++index) all[index].subject = names[index];
+  return all;
+}
+
+std::string describe_work(const run_spec& spec, bool with_threads) {
+  const settings& how = spec.how;
+  std::ostringstream text;
+  text << spec.workload;
+  if (find_workload(spec.workload).keyed) {
+    if (how.write_percent != settings{}.write_percent)
+      text << ", " << how.write_percent << "% writes";
+    if (how.key_range) text << ", " << *how.key_range << " keys";
+  }
+  if (how.hold != 0) text << ", " << how.hold / 1000.0 << " µs held";
+  if (how.gap != 0) text << ", " << how.gap / 1000.0 << " µs between";
+  if (how.one_cpu) text << ", one CPU";
+  if (with_threads) text << ", " << how.threads << (how.threads == 1 ? " thread" : " threads");
+  if (how.sleepers != 0) text << ", " << how.sleepers << " asleep";
+  return text.str();
 }
 
 void report_missing_subjects() {

@@ -48,6 +48,15 @@ const std::vector<workload_info>& workloads();
 const subject& find_subject(const std::string& name);
 const workload_info& find_workload(const std::string& name);
 
+/// The names of the workloads that all of these subjects run.
+std::vector<std::string> workloads_of(const std::vector<std::string>& names);
+
+/// A copy of `work` for each of these subjects.
+std::vector<run_spec> each_on(const std::vector<std::string>& names, const run_spec& work);
+
+/// Such as "rbtree, 1% writes, 2 threads". Settings that have their defaults are left out.
+std::string describe_work(const run_spec& spec, bool with_threads = true);
+
 /// Prints a line to standard error for each subject that is missing from this build.
 void report_missing_subjects();
 

@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <optional>
+#include <string>
 
 namespace bench {
 
@@ -23,8 +24,25 @@ struct settings {
   unsigned write_percent = 10;
   /// For sets: the number of possible keys. Each set has its own default.
   std::optional<std::uint32_t> key_range{};
+  /// Nanoseconds of a thread's own work between two operations.
+  unsigned gap = 0;
+  /// For the swap's workloads: nanoseconds of work under the lock.
+  unsigned hold = 0;
+  /// Keeps the working threads to one CPU.
+  bool one_cpu = false;
 
   [[nodiscard]] unsigned all_threads() const { return threads + sleepers; }
+};
+
+/// What to run: the names of a subject and a workload, and how.
+struct run_spec {
+  std::string subject;
+  std::string workload;
+  settings how{};
+  /// Times each operation, and adds `latency_figures` to the workload's.
+  bool timed = false;
+  /// Adds the figures "mutex", "tml" and "htm", the seconds in each mode, and "switches".
+  bool watches_mode = false;
 };
 
 }  // namespace bench

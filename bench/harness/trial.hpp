@@ -12,6 +12,14 @@ namespace bench {
 /// What a workload has measured besides throughput, by name.
 using figure_map = std::map<std::string, double>;
 
+/// The work that all threads together did in a stretch of wall-clock time.
+struct sample {
+  std::uint64_t operations = 0;
+  double seconds = 0;
+  double cpu_seconds = 0;
+  figure_map figures{};
+};
+
 /// One workload's data under one subject's lock, with both types erased.
 class trial {
  public:

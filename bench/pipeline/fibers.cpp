@@ -3,23 +3,19 @@
 
 #include <atomic>
 #include <chrono>
+#include <ctime>
+#include <iostream>
 #include <thread>
 
-#include "report.hpp"
+#include "harness/compute.hpp"
+#include "pipeline/pipeline.hpp"
 
 namespace {
 
-using namespace txsync_bench::pipeline;
+using namespace bench::pipeline;
 using std::chrono::steady_clock;
 
-/// A chain of multiplications and additions, of about four cycles a link.
-void compute(std::uint64_t cycles) {
-  std::uint64_t value = cycles;
-  for (std::uint64_t done = 0; done < cycles; done += 4) {
-    value = value * 6364136223846793005U + 1;
-    asm volatile("" : "+r"(value));
-  }
-}
+void compute(std::uint64_t cycles) { bench::compute(cycles / 4); }
 
 /// Fibers are not preempted, so these yield when the simulator's time slice would end.
 template <class Lock>
@@ -45,13 +41,13 @@ long run_thread(workload<Lock>& load, int cpu, bool aware) {
 }
 
 template <class Lock>
-void time_fibers(const char* name, contention level) {
+void time_fibers(comparison& rows, const char* name, contention level) {
   constexpr int sections_per_phase = 400;
-  constexpr int pairs = 5;
   const int cpus = std::max(2, static_cast<int>(std::thread::hardware_concurrency()));
-  compare(name, level, cpus, pairs, [&](bool aware, int /*pair*/) {
+  rows.add(name, level, cpus, [&](bool aware, unsigned /*pair*/) {
     workload<Lock> load(cpus, level, sections_per_phase);
     std::atomic<long> restarts{0};
+    const std::clock_t cpu_start = std::clock();
     const auto start = steady_clock::now();
     std::vector<std::thread> threads(static_cast<std::size_t>(cpus));
     int cpu = 0;
@@ -60,17 +56,23 @@ void time_fibers(const char* name, contention level) {
     }
     for (std::thread& each : threads) each.join();
     const std::chrono::duration<double, std::milli> time = steady_clock::now() - start;
+    const double cpu_seconds = static_cast<double>(std::clock() - cpu_start) / CLOCKS_PER_SEC;
     load.verify();
-    return result{time.count(), static_cast<double>(restarts)};
+    return bench::sample{1,
+                         time.count() / 1000,
+                         cpu_seconds,
+                         {{"time", time.count()}, {"restarts", static_cast<double>(restarts)}}};
   });
 }
 
 }  // namespace
 
 int main() {
-  print_heading("Real fibers; median of five alternating pairs", "ms");
+  std::cout << "Real fibers; median of five alternating pairs:\n";
+  comparison rows("ms", 5);
   for (const contention level : {contention::high, contention::low}) {
-    time_fibers<txsync::htm_lock>("htm_lock", level);
-    time_fibers<txsync::cx_lock>("cx_lock", level);
+    time_fibers<txsync::htm_lock>(rows, "htm_lock", level);
+    time_fibers<txsync::cx_lock>(rows, "cx_lock", level);
   }
+  rows.print();
 }

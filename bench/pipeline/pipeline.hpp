@@ -6,10 +6,13 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <stdexcept>
+#include <string>
 #include <vector>
 
-namespace txsync_bench::pipeline {
+#include "harness/rounds.hpp"
+#include "harness/table.hpp"
+
+namespace bench::pipeline {
 
 inline constexpr int tasks_per_cpu = 4;
 inline constexpr std::size_t phases = 8;
@@ -59,9 +62,8 @@ class workload {
   void verify() const {
     long total = 0;
     for (const line& each : lines_) total += each.count;
-    if (total != static_cast<long>(tasks_ * phases) * sections_ * updates) {
-      throw std::runtime_error("pipeline: the counts do not add up");
-    }
+    check_that(total == static_cast<long>(tasks_ * phases) * sections_ * updates,
+               "pipeline: the counts do not add up");
   }
 
  private:
@@ -90,9 +92,34 @@ class workload {
   std::vector<line> lines_;
 };
 
-struct result {
-  double time = 0;
-  double restarts = 0;
+/// Runs without the scheduling policy and with it. Each is one operation, whose figures are "time"
+/// and "restarts".
+class comparison {
+ public:
+  comparison(const std::string& unit, unsigned pairs)
+      : pairs_(pairs),
+        rows_({"lock", "contention", "CPUs", "restarts without", "with", unit + " without", "with",
+               "time with / without", "CPU time with / without"}) {}
+
+  /// `run(aware, pair)` gives a sample, in which a simulation leaves the CPU time at zero.
+  void add(const char* lock, contention level, int cpus, const auto& run) {
+    const rounds results(2, pairs_,
+                         [&](std::size_t aware, unsigned pair) { return run(aware == 1, pair); });
+    rows_.add_row(lock, level == contention::high ? "high" : "low", cpus);
+    for (const std::size_t aware : {0U, 1U})
+      rows_.extend_row(to_text(results.figure(aware, "restarts").median, 0));
+    for (const std::size_t aware : {0U, 1U})
+      rows_.extend_row(to_text(results.figure(aware, "time").median, 1));
+    rows_.extend_row(
+        to_text(results.speed(0, 1).median, 3),
+        results.figure(0, "CPU ns").most > 0 ? to_text(results.cpu(1, 0).median, 3) : "-");
+  }
+
+  void print() const { rows_.print(); }
+
+ private:
+  unsigned pairs_;
+  table rows_;
 };
 
-}  // namespace txsync_bench::pipeline
+}  // namespace bench::pipeline

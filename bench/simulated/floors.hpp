@@ -1,4 +1,4 @@
-// The speed-ups that 32 simulated CPUs must reach over one.
+// The speed-ups that 32 simulated CPUs must reach over one. The tests hold them too.
 #pragma once
 
 #include <txsync/sim.hpp>

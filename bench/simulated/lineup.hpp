@@ -8,6 +8,7 @@
 #include <type_traits>
 
 #include "simulated/conventional.hpp"
+#include "subjects/holding.hpp"
 #include "subjects/sections.hpp"
 #include "workloads/counter.hpp"
 #include "workloads/red_black_tree.hpp"
@@ -15,24 +16,6 @@
 #include "workloads/sorted_list.hpp"
 
 namespace bench {
-
-/// A subject that holds `Lock` around a body that works through a `Handle`.
-template <class Handle, class Lock, class ReadGuard = std::lock_guard<Lock>>
-class holding_with {
- public:
-  auto read(const auto& body) { return run<ReadGuard>(body); }
-  auto write(const auto& body) { return run<std::lock_guard<Lock>>(body); }
-
- private:
-  template <class Guard>
-  auto run(const auto& body) {
-    const Guard held(lock_);
-    Handle handle;
-    return body(handle);
-  }
-
-  Lock lock_;
-};
 
 /// Calls `visit(std::type_identity<Workload>)` for each of the TML paper's workloads.
 template <class Visit>
@@ -46,9 +29,10 @@ void for_each_workload(const Visit& visit) {
 template <class Machine, class Visit>
 void for_each_subject(const Visit& visit) {
   using handle = typename Machine::handle;
+  using mutex = spin_mutex<Machine>;
   using rw_lock = spin_shared_mutex<Machine>;
-  visit("mutex", std::type_identity<holding_with<handle, spin_mutex<Machine>>>{});
-  visit("rw_lock", std::type_identity<holding_with<handle, rw_lock, std::shared_lock<rw_lock>>>{});
+  visit("mutex", std::type_identity<holding<mutex, std::lock_guard<mutex>, handle>>{});
+  visit("rw_lock", std::type_identity<holding<rw_lock, std::shared_lock<rw_lock>, handle>>{});
   visit("mutex_lock", std::type_identity<sections<txsync::mutex_lock>>{});
   visit("tml_lock", std::type_identity<sections<txsync::tml_lock>>{});
   visit("htm_lock", std::type_identity<sections<txsync::htm_lock>>{});

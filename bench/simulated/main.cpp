@@ -1,17 +1,15 @@
-// The papers' experiments on simulated CPUs. See `txsync_simulated --help`.
+// The papers' experiments on simulated CPUs. See `bench/run --help`.
 #include <txsync/sim.hpp>
 
 #include <algorithm>
 #include <charconv>
 #include <filesystem>
-#include <fstream>
-#include <iomanip>
 #include <iostream>
-#include <iterator>
 #include <map>
-#include <sstream>
 
-#include "plots/plot.hpp"
+#include "harness/options.hpp"
+#include "harness/saved_run.hpp"
+#include "harness/table.hpp"
 #include "simulated/floors.hpp"
 #include "simulated/lineup.hpp"
 #include "simulated/throughput.hpp"
@@ -22,25 +20,9 @@ namespace {
 
 using namespace std::chrono_literals;
 
-constexpr std::string_view usage = R"(usage: bench/simulated/run [--plots FOLDER] [EXPERIMENT...]
-       bench/simulated/run compare
-       bench/simulated/run transfers WORKLOAD SUBJECT CPUS
-
-Experiments, all by default: backends restarts alerts contention nesting floors
-compare     predictions at 1 and 2 CPUs beside real runs, which want an idle machine
-transfers   the source lines that wait longest for cache lines, e.g. transfers rbtree htm_lock 32
-            or, with a policy as the subject, transfers contention size_matters 32
-
-Exits with 1 after a failure or a missed floor, and with 2 after a wrong argument.
-)";
-
 constexpr std::array cpu_counts{1, 2, 4, 8, 16, 32};
-constexpr const char* rate_label = "sections per simulated µs";
+const std::string rate_label = "sections per simulated µs";
 constexpr const char* papers_order = "tml_lock:store_first";
-
-struct wrong_argument : std::runtime_error {
-  using std::runtime_error::runtime_error;
-};
 
 /// One workload under one subject.
 struct pairing {
@@ -81,41 +63,46 @@ pairing find_pairing(const std::string& workload, const std::string& subject) {
   for (const pairing& each : all_pairings()) {
     if (each.workload == workload && each.subject == subject) return each;
   }
-  throw wrong_argument("there is no workload '" + workload + "' with subject '" + subject + "'");
+  throw std::invalid_argument("there is no workload '" + workload + "' with subject '" + subject +
+                              "'");
 }
 
-chart chart_over_cpus(const std::string& title, const char* y_label, bool logarithmic = false) {
-  chart figure{title + " (simulated)", "CPUs", y_label, {}, {}, logarithmic};
-  for (const int cpus : cpu_counts) figure.columns.push_back(std::to_string(cpus));
-  return figure;
-}
+/// A table with a column for each number of CPUs. Its figures are saved for the plot `name`.
+class sweep {
+ public:
+  sweep(saved_run& saved, const char* name, const std::string& title)
+      : saved_(saved), name_(name), title_(title) {}
 
-series sweep(const std::string& name, const std::function<double(int)>& value_at) {
-  series line{name, {}};
-  for (const int cpus : cpu_counts) line.values.push_back(value_at(cpus));
-  return line;
-}
+  void add(const std::string& series, const std::function<double(int)>& value_at) {
+    rows_.add_row(series);
+    for (const int cpus : cpu_counts) {
+      const double value = value_at(cpus);
+      rows_.extend_row(value);
+      saved_.add("simulated", name_, series, cpus, value);
+    }
+  }
 
-/// Prints the chart, and plots it unless `folder` is empty.
-void publish(const std::filesystem::path& folder, const std::string& name, const chart& figure) {
-  write_table(std::cout, figure);
-  if (folder.empty()) return;
-  std::filesystem::create_directories(folder);
-  const std::filesystem::path path = folder / (name + ".svg");
-  std::ofstream file(path);
-  write_svg(file, figure);
-  if (!file.flush()) throw std::runtime_error("cannot write " + path.string());
-}
+  void print() const {
+    std::cout << title_ << " (simulated):\n";
+    rows_.print();
+  }
 
-void run_backends(const std::filesystem::path& plots) {
-  const auto run = [&](const char* name, const char* title, const char* workload, unsigned writes) {
-    chart figure = chart_over_cpus(title, rate_label, true);
+ private:
+  saved_run& saved_;
+  const char* name_;
+  std::string title_;
+  table rows_{{"", "1 CPU", "2", "4", "8", "16", "32"}};
+};
+
+void run_backends(saved_run& saved) {
+  const auto run = [&](const char* name, const std::string& title, const char* workload,
+                       unsigned writes) {
+    sweep rates(saved, name, title + ", in " + rate_label);
     for (const pairing& each : all_pairings()) {
       if (each.workload != workload) continue;
-      figure.lines.push_back(
-          sweep(each.subject, [&](int cpus) { return each.rate({.cpus = cpus}, writes); }));
+      rates.add(each.subject, [&](int cpus) { return each.rate({.cpus = cpus}, writes); });
     }
-    publish(plots, name, figure);
+    rates.print();
   };
   run("list", "list, 10% writes", "list", 10);
   run("list-reads", "list, 1% writes", "list", 1);
@@ -125,28 +112,27 @@ void run_backends(const std::filesystem::path& plots) {
 
 /// The model charges the same for unwinding and for a jump. Free restarts bound what a jump can
 /// gain.
-void run_restarts(const std::filesystem::path& /*plots*/) {
-  chart table = chart_over_cpus("Restarts that cost nothing, 10% writes", rate_label);
+void run_restarts(saved_run& saved) {
+  sweep rates(saved, "free-restarts", "Restarts that cost nothing, 10% writes, in " + rate_label);
   for (const std::string workload : {"list", "rbtree"}) {
     for (const char* subject : {"tml_lock", papers_order}) {
       const pairing tml = find_pairing(workload, subject);
-      table.lines.push_back(sweep(workload + ' ' + subject, [&](int cpus) {
-        return tml.rate({.cpus = cpus, .cost = {.restart = 0}});
-      }));
+      rates.add(workload + ' ' + subject,
+                [&](int cpus) { return tml.rate({.cpus = cpus, .cost = {.restart = 0}}); });
     }
   }
-  write_table(std::cout, table);
+  rates.print();
 }
 
-void run_alerts(const std::filesystem::path& plots) {
-  chart figure = chart_over_cpus("tml_lock with alert-on-update", "speed over tml_lock that polls");
+void run_alerts(saved_run& saved) {
+  sweep gains(saved, "alerts", "tml_lock with alert-on-update, in speed over tml_lock that polls");
   for (const char* workload : {"list", "rbtree", "counter"}) {
     const pairing tml = find_pairing(workload, "tml_lock");
-    figure.lines.push_back(sweep(workload, [&](int cpus) {
+    gains.add(workload, [&](int cpus) {
       return tml.rate({.cpus = cpus, .alert_on_update = true}) / tml.rate({.cpus = cpus});
-    }));
+    });
   }
-  publish(plots, "alerts", figure);
+  gains.print();
 }
 
 struct contention_result {
@@ -177,40 +163,36 @@ constexpr std::array contention_policies{
     contention_policy{"karma", contend<txsync::contention::karma>},
     contention_policy{"os_prio", contend<txsync::contention::os_prio>}};
 
-void run_contention(const std::filesystem::path& plots) {
-  chart rates = chart_over_cpus("Contention policies", rate_label);
-  chart restarts = chart_over_cpus("Contention policies", "restarts per section");
-  chart urgent = chart_over_cpus("Contention policies", "restarts per urgent section");
+void run_contention(saved_run& saved) {
+  sweep rates(saved, "contention", "Contention policies, in " + rate_label);
+  sweep restarts(saved, "restarts", "Contention policies, in restarts per section");
+  sweep urgent(saved, "urgent", "Contention policies, in restarts per urgent section");
   for (const contention_policy& policy : contention_policies) {
-    for (chart* each : {&rates, &restarts, &urgent}) each->lines.push_back({policy.name, {}});
-    for (const int cpus : cpu_counts) {
-      const contention_result result = policy.run({.cpus = cpus});
-      rates.lines.back().values.push_back(result.rate);
-      restarts.lines.back().values.push_back(result.all.restarts_each());
-      urgent.lines.back().values.push_back(result.urgent.restarts_each());
-    }
+    std::map<int, contention_result> on;
+    for (const int cpus : cpu_counts) on[cpus] = policy.run({.cpus = cpus});
+    rates.add(policy.name, [&](int cpus) { return on[cpus].rate; });
+    restarts.add(policy.name, [&](int cpus) { return on[cpus].all.restarts_each(); });
+    urgent.add(policy.name, [&](int cpus) { return on[cpus].urgent.restarts_each(); });
   }
-  publish(plots, "contention", rates);
-  write_table(std::cout, restarts);
-  publish(plots, "urgent", urgent);
+  for (const sweep* each : {&rates, &restarts, &urgent}) each->print();
 }
 
-void run_nesting(const std::filesystem::path& plots) {
-  chart figure = chart_over_cpus("Nesting on htm_lock", "speed-up over flat on one CPU", true);
+void run_nesting(saved_run& saved) {
+  sweep gains(saved, "nesting", "Nesting on htm_lock, in speed over flat on one CPU");
   for (const bool late : {true, false}) {
     const auto rate = [&](int cpus, nesting kind) {
       return order_rate({.cpus = cpus}, {200us, 2000us}, kind, late ? 19'000 : 10'000);
     };
     const double alone = rate(1, nesting::flat);
     const auto add = [&](const std::string& name, nesting kind) {
-      figure.lines.push_back(sweep(name + (late ? ", number late" : ", number halfway"),
-                                   [&](int cpus) { return rate(cpus, kind) / alone; }));
+      gains.add(name + (late ? ", number late" : ", number halfway"),
+                [&](int cpus) { return rate(cpus, kind) / alone; });
     };
     add("flat", nesting::flat);
     add("closed", nesting::closed);
     add("open", nesting::open);
   }
-  publish(plots, "nesting", figure);
+  gains.print();
 }
 
 double tree_over_lone_mutex() {
@@ -218,51 +200,37 @@ double tree_over_lone_mutex() {
          find_pairing("rbtree", "mutex").rate({.cpus = 1});
 }
 
-void run_floors(const std::filesystem::path& /*plots*/) {
-  chart table{"Floors (simulated)", "", "speed-up of 32 CPUs", {"speed-up", "floor", "goal"}};
+/// Returns whether they hold.
+bool run_floors() {
   std::vector floors(simulated_floors.begin(), simulated_floors.end());
   floors.push_back({"cx_lock, rbtree, over the mutex", tree_over_lone_mutex, 0.75, 2});
-  bool met = true;
+  table rows({"32 simulated CPUs", "speed over one", "floor", "goal", "verdict"});
+  scoreboard score;
   for (const simulated_floor& each : floors) {
     const double speed_up = each.speed_up();
-    table.lines.push_back({each.name, {speed_up, each.floor, each.goal}});
-    met = met && speed_up >= each.floor;
+    rows.add_row(each.name, speed_up, each.floor, each.goal,
+                 score.judge(speed_up, {each.floor, each.goal}));
   }
-  write_table(std::cout, table);
-  check_that(met, "a floor was missed");
+  rows.print();
+  score.print();
+  return score.floors_hold();
 }
 
 /// Reads what txsync_simulated_real prints.
-void compare(std::istream& real_rates) {
-  std::map<std::tuple<std::string, std::string, int>, std::vector<double>> rounds;
-  for (std::string line; std::getline(real_rates, line);) {
-    std::istringstream fields(line);
-    std::string workload, subject;
-    int threads = 0;
-    fields >> workload >> subject >> threads;
-    rounds[{workload, subject, threads}].assign(std::istream_iterator<double>(fields), {});
+void compare(std::istream& real) {
+  table rows({"work", "lock", "CPUs", "simulated speed", "real speed", "real CPU time"});
+  std::string workload, subject;
+  int cpus = 0;
+  for (double speed = 0, cpu = 0; real >> workload >> subject >> cpus >> speed >> cpu;) {
+    const double base = find_pairing(workload, "mutex").rate({.cpus = 1});
+    rows.add_row(workload, subject, cpus,
+                 find_pairing(workload, subject).rate({.cpus = cpus}) / base, speed, cpu);
   }
-  chart table{"Simulated beside real",
-              "",
-              "speed over the mutex on one CPU",
-              {"1: sim", "1: real", "2: sim", "2: real"}};
-  for (const pairing& each : compared_pairings()) {
-    const std::vector<double>& real_base = rounds[{each.workload, "mutex", 1}];
-    const double base = find_pairing(each.workload, "mutex").rate({.cpus = 1});
-    series row{each.workload + ' ' + each.subject, {}};
-    for (const int cpus : {1, 2}) {
-      std::vector<double> ratios = rounds[{each.workload, each.subject, cpus}];
-      if (ratios.empty() || ratios.size() != real_base.size()) {
-        throw wrong_argument("standard input lacks real rates for " + row.name);
-      }
-      std::ranges::transform(ratios, real_base, ratios.begin(), std::divides{});
-      std::ranges::sort(ratios);
-      row.values.push_back(each.rate({.cpus = cpus}) / base);
-      row.values.push_back(ratios[ratios.size() / 2]);
-    }
-    table.lines.push_back(row);
+  if (!real.eof() || rows.size() == 0) {
+    throw std::invalid_argument("standard input is not what txsync_simulated_real prints");
   }
-  write_table(std::cout, table);
+  std::cout << "Simulated beside real, each over the mutex on one CPU:\n";
+  rows.print();
 }
 
 double rate_of(const std::string& workload, const std::string& subject, const sim::model& model) {
@@ -278,70 +246,54 @@ void print_transfers(const std::string& workload, const std::string& subject,
   const char* const end = cpus.data() + cpus.size();
   const auto parsed = std::from_chars(cpus.data(), end, model.cpus);
   if (parsed.ec != std::errc{} || parsed.ptr != end || model.cpus < 1 || model.cpus > 64) {
-    throw wrong_argument("CPUS is 1 to 64, not '" + cpus + "'");
+    throw std::invalid_argument("CPUS is 1 to 64, not '" + cpus + "'");
   }
-  std::map<std::string, std::array<double, 2>> sites;
+  struct waits {
+    std::uint64_t count = 0;
+    std::uint64_t cycles = 0;
+  };
+  std::map<std::string, waits> sites;
   model.on_transfer = [&](txsync::source_site where, std::uint64_t cycles) {
     const std::string file = std::filesystem::path(where.file_name()).filename().string();
-    auto& [count, waited] = sites[file + ':' + std::to_string(where.line())];
-    ++count;
-    waited += static_cast<double>(cycles);
+    waits& here = sites[file + ':' + std::to_string(where.line())];
+    ++here.count;
+    here.cycles += cycles;
   };
   std::cout << rate_of(workload, subject, model) << ' ' << rate_label << '\n';
-  chart table{"Transfers (simulated)", "", "thousands", {"count", "cycles"}};
-  for (const auto& [site, sums] : sites) {
-    table.lines.push_back({site, {sums[0] / 1000, sums[1] / 1000}});
+  std::multimap<std::uint64_t, std::string, std::greater<>> longest_first;
+  for (const auto& [site, sums] : sites) longest_first.emplace(sums.cycles, site);
+  table rows({"source line", "transfers", "cycles waited"});
+  for (const auto& [cycles, site] : longest_first) {
+    if (rows.size() < 10) rows.add_row(site, sites[site].count, cycles);
   }
-  std::ranges::stable_sort(table.lines, std::greater{},
-                           [](const series& each) { return each.values[1]; });
-  table.lines.resize(std::min<std::size_t>(table.lines.size(), 10));
-  write_table(std::cout, table);
+  rows.print();
 }
 
-void run_experiments(const std::vector<std::string>& arguments) {
-  using experiment = std::pair<std::string_view, void (*)(const std::filesystem::path&)>;
-  const std::vector<experiment> all{{"backends", run_backends}, {"restarts", run_restarts},
-                                    {"alerts", run_alerts},     {"contention", run_contention},
-                                    {"nesting", run_nesting},   {"floors", run_floors}};
-  std::vector<experiment> chosen;
-  std::filesystem::path plots;
-  for (auto each = arguments.begin(); each != arguments.end(); ++each) {
-    if (*each == "--plots") {
-      if (++each == arguments.end()) throw wrong_argument("--plots needs a folder");
-      plots = *each;
-    } else if (auto known = std::ranges::find(all, *each, &experiment::first); known != all.end()) {
-      chosen.push_back(*known);
-    } else {
-      throw wrong_argument("unexpected argument '" + *each + "'");
-    }
+void report_simulated(const request& asked) {
+  std::vector<std::string> words = asked.words;
+  if (words.size() == 1 && words[0] == "compare") return compare(std::cin);
+  if (words.size() == 4 && words[0] == "transfers")
+    return print_transfers(words[1], words[2], words[3]);
+  if (words.empty()) words = {"backends", "restarts", "alerts", "contention", "nesting", "floors"};
+  const bool judges = std::erase(words, "floors") != 0;
+  const std::map<std::string, void (*)(saved_run&)> sweeps{{"backends", run_backends},
+                                                           {"restarts", run_restarts},
+                                                           {"alerts", run_alerts},
+                                                           {"contention", run_contention},
+                                                           {"nesting", run_nesting}};
+  for (const std::string& word : words) {
+    if (!sweeps.contains(word))
+      throw std::invalid_argument("unexpected argument '" + word + "'; see --help");
   }
-  for (const experiment& each : chosen.empty() ? all : chosen) each.second(plots);
-}
-
-int run_command(const std::vector<std::string>& arguments) {
-  try {
-    if (std::ranges::find(arguments, "--help") != arguments.end()) {
-      std::cout << usage;
-    } else if (arguments.size() == 1 && arguments[0] == "compare") {
-      compare(std::cin);
-    } else if (arguments.size() == 4 && arguments[0] == "transfers") {
-      print_transfers(arguments[1], arguments[2], arguments[3]);
-    } else {
-      run_experiments(arguments);
-    }
-    return 0;
-  } catch (const wrong_argument& error) {
-    std::cerr << error.what() << "\n\n" << usage;
-    return 2;
-  } catch (const std::exception& error) {
-    std::cerr << error.what() << '\n';
-    return 1;
-  }
+  saved_run saved(asked.save);
+  for (const std::string& word : words) sweeps.at(word)(saved);
+  saved.write();
+  check_that(!judges || run_floors(), "a floor was missed");
 }
 
 }  // namespace
 }  // namespace bench
 
-int main(int count, char** arguments) {
-  return bench::run_command({arguments + 1, arguments + count});
+int main(int argc, char** argv) {
+  return bench::run_program(argc, argv, {{"--simulated", "--save WORDS", bench::report_simulated}});
 }

@@ -126,8 +126,8 @@ const caching<standard_cache, std::string> standard_paths("std::mutex", side::pe
 const caching<standard_cache, std::uint64_t> standard_numbers("std::mutex", side::peer);
 const scheduling<scheduler<job>> our_jobs("cx_lock", side::ours);
 const scheduling<standard_scheduler<job>> standard_jobs("std::mutex", side::peer);
-const inserting<true> changing("cx_lock", side::ours);
-const inserting<false> holding("cx_lock:lock_guard", side::ours);
+const inserting<true> changing_set("cx_lock", side::ours);
+const inserting<false> holding_set("cx_lock:lock_guard", side::ours);
 
 }  // namespace
 }  // namespace bench

@@ -9,20 +9,20 @@ namespace bench {
 
 /// A subject that holds `Lock` around plain code: through `ReadGuard` for lookups, else
 /// exclusively.
-template <class Lock, class ReadGuard = std::lock_guard<Lock>>
+template <class Lock, class ReadGuard = std::lock_guard<Lock>, class Handle = plain_handle>
 class holding {
  public:
   template <class Body>
   auto read(Body body) {
     const ReadGuard held(lock_);
-    plain_handle plain;
+    Handle plain;
     return body(plain);
   }
 
   template <class Body>
   auto write(Body body) {
     const std::lock_guard held(lock_);
-    plain_handle plain;
+    Handle plain;
     return body(plain);
   }
 

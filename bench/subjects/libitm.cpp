@@ -1,9 +1,9 @@
 // GCC's transactional memory. Only this file is compiled with -fgnu-tm.
 #include "subjects/registration.hpp"
 
-#ifdef TXSYNC_BENCH_MISSING
+#ifndef TXSYNC_BENCH_LIBITM
 
-const bench::missing_peer libitm("libitm", TXSYNC_BENCH_MISSING);
+const bench::missing_peer libitm("libitm", "it needs GCC with libitm, and no sanitizer");
 
 #else
 

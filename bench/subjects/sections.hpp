@@ -2,18 +2,18 @@
 
 namespace bench {
 
-/// A subject that runs each body as a section of a txsync lock.
-template <class Lock>
+/// A subject that runs each body as a section of a txsync lock. `Tag` may be `txsync::no_unwind`.
+template <class Lock, const auto&... Tag>
 class sections {
  public:
   template <class Body>
   auto read(Body body) {
-    return lock_.atomically(body);
+    return lock_.atomically(Tag..., body);
   }
 
   template <class Body>
   auto write(Body body) {
-    return lock_.atomically(body);
+    return lock_.atomically(Tag..., body);
   }
 
   [[nodiscard]] auto mode() const { return lock_.mode(); }

@@ -1,4 +1,4 @@
-// The standard library on the workloads that need more than a lock.
+// The standard library and oneTBB on the workloads that need more than a lock.
 #include <condition_variable>
 #include <cstddef>
 #include <cstdint>
@@ -10,6 +10,10 @@
 
 #include "subjects/holding.hpp"
 #include "subjects/registration.hpp"
+
+#ifdef TXSYNC_BENCH_TBB
+#include <oneapi/tbb/concurrent_hash_map.h>
+#endif
 
 namespace bench {
 namespace {
@@ -127,6 +131,40 @@ const registration<holding<std::mutex>, workload_list<orders, standard_map>> mut
     "std::mutex", side::peer);
 const registration<holding_shared<std::shared_mutex>, workload_list<standard_map>> shared_mutex_map(
     "std::shared_mutex", side::peer);
+
+#ifdef TXSYNC_BENCH_TBB
+/// For a container that does its own locking.
+struct no_lock {
+  void lock() {}
+  void unlock() {}
+};
+
+class onetbb_hash_set : public hash_set_info {
+ public:
+  explicit onetbb_hash_set(const std::vector<std::uint64_t>& keys) {
+    for (const std::uint64_t key : keys) {
+      map_.insert({key, key});
+    }
+  }
+
+  bool contains(plain_handle& /*tx*/, std::uint64_t key) const {
+    map::const_accessor found;
+    return map_.find(found, key) && found->second == key;
+  }
+  bool insert(plain_handle& /*tx*/, std::uint64_t key) { return map_.insert({key, key}); }
+  bool remove(plain_handle& /*tx*/, std::uint64_t key) { return map_.erase(key); }
+  [[nodiscard]] std::vector<std::uint64_t> checked_keys() const { return checked_keys_of(map_); }
+
+ private:
+  using map = tbb::concurrent_hash_map<std::uint64_t, std::uint64_t>;
+  map map_;
+};
+
+const registration<holding<no_lock>, workload_list<set_workload<onetbb_hash_set>>> onetbb_map(
+    "tbb::concurrent_hash_map", side::peer);
+#else
+const missing_peer onetbb_map("tbb::concurrent_hash_map", "oneTBB is not installed");
+#endif
 
 }  // namespace
 }  // namespace bench

@@ -15,6 +15,7 @@
 #include "workloads/reservations.hpp"
 #include "workloads/set_workload.hpp"
 #include "workloads/sorted_list.hpp"
+#include "workloads/swap.hpp"
 #include "workloads/token_ring.hpp"
 #include "workloads/uneven.hpp"
 #include "workloads/with_io.hpp"
@@ -50,6 +51,8 @@ using special_workloads = workload_list<
     reservations_info, cache_lookups<std::string>, cache_lookups<std::uint64_t>, job_batches,
     multiset_insertions, ranked, busy_io<0>, busy_io<1>, busy_io<5>, busy_io<100>, only_io,
     iotest<io_kind::file_read>, iotest<io_kind::file_append>, iotest<io_kind::file_overwrite>,
-    iotest<io_kind::pipe_read>, iotest<io_kind::pipe_write>>;
+    iotest<io_kind::pipe_read>, iotest<io_kind::pipe_write>, holds<1>, holds<16>,
+    sleeping_holder<1>, sleeping_holder<100>, two_of_four, failing_try, token<false>, token<true>,
+    signalled_queue, barrier>;
 
 }  // namespace bench

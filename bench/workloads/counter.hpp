@@ -25,11 +25,7 @@ class counter {
   }
 
   void check(std::span<const worker> workers) const {
-    std::uint64_t increments = 0;
-    for (const worker& each : workers) {
-      increments += each.operations;
-    }
-    check_equal("the counter", count_, increments);
+    check_equal("the counter", count_, operations_of(workers));
   }
 
  private:

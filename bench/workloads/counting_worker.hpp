@@ -12,4 +12,10 @@ struct counting_worker {
   std::uint64_t operations = 0;
 };
 
+std::uint64_t operations_of(const auto& workers) {
+  std::uint64_t total = 0;
+  for (const counting_worker& each : workers) total += each.operations;
+  return total;
+}
+
 }  // namespace bench

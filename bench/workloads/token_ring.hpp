@@ -49,14 +49,11 @@ class token_ring : public token_ring_info<Tokens> {
   }
 
   void check(std::span<const worker> workers) const {
-    std::uint64_t passes = 0;
-    for (const worker& each : workers) {
-      passes += each.operations;
-    }
     const std::vector<std::uint64_t> tokens = buffers_.contents();
     check_equal("the number of tokens", tokens.size(), Tokens);
     check_equal("the sum of the tokens' moves",
-                std::accumulate(tokens.begin(), tokens.end(), std::uint64_t{0}), passes);
+                std::accumulate(tokens.begin(), tokens.end(), std::uint64_t{0}),
+                operations_of(workers));
   }
 
  private:
