@@ -28,7 +28,7 @@ template <class Lock>
 }
 
 template <class Lock>
-[[gnu::noinline]] std::uint64_t shared_hold() {
+[[gnu::noinline]] std::uint64_t hold_shared() {
   const std::shared_lock held(guarded<Lock>::lock);
   return guarded<Lock>::counter;
 }
@@ -86,7 +86,7 @@ int main() {
   std::thread([] {}).join();
   repeat<std::mutex, hold<std::mutex>>("std::mutex hold");
   repeat<cx_lock, hold<cx_lock>>("cx_lock hold");
-  repeat<cx_lock, shared_hold<cx_lock>>("cx_lock shared hold");
+  repeat<cx_lock, hold_shared<cx_lock>>("cx_lock shared hold");
   repeat<cx_lock, storing_section<cx_lock>>("cx_lock section, storing");
   repeat<mutex_lock, storing_section<mutex_lock>>("mutex_lock section, storing");
   repeat<tml_lock, reading_section<tml_lock>>("tml_lock section, read-only");

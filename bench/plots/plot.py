@@ -65,7 +65,7 @@ def label_rows(axes: Axes, labels: list[str]) -> None:
 
 
 def draw_bars(axes: Axes, title: str, labels: list[str], ratios: list[float], most: float) -> None:
-    colours = [BLUE if ratio > 1.05 else ORANGE if ratio < 0.95 else GREY for ratio in ratios]
+    colours = [BLUE if ratio >= 1.055 else ORANGE if ratio < 0.945 else GREY for ratio in ratios]
     axes.barh(range(len(ratios)), ratios, height=0.65, color=colours)
     axes.axvline(1, color="black", linewidth=0.8)
     for place, ratio in enumerate(ratios):
@@ -78,6 +78,8 @@ def draw_bars(axes: Axes, title: str, labels: list[str], ratios: list[float], mo
 def headline(rows: list[Row], machine: str) -> Figure:
     gaps = " or ".join(f"{gap / 1000:g}" for gap in sorted({row.gap for row in rows}))
     note = f"{machine}. Threads do {gaps} µs of other work between operations."
+    if any(row.work == "busy" for row in rows):
+        note += "\nIn busy, an operation is 1 µs of work on separate data."
     figure, (swap, section) = new_figure("What txsync gains: longer is faster", note, 8,
                                          1.5 + 0.3 * len(rows), 2)
     labels = [work_of(row) for row in rows]

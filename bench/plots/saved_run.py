@@ -51,7 +51,7 @@ KINDS: dict[str, tuple[int, dict[str, Callable[[str], object]]]] = {
 def add_row(run: Run, line: str, seen: set[tuple[object, ...]]) -> None:
     kind, *fields = (field.strip(" ") for field in line.split("\t"))
     if kind not in KINDS:
-        raise ValueError(f"a row starts with one of {', '.join(KINDS)}, and a tab")
+        raise ValueError(f"a row starts with one of {', '.join(KINDS)} and a tab, not {kind[:20]!r}")
     identifying, readers = KINDS[kind]
     if len(fields) != len(readers):
         raise ValueError(

@@ -40,10 +40,10 @@ std::vector<run_spec> contenders_on(const std::string& workload, const settings&
   return all;
 }
 
-/// A twentieth either way is within what one run differs from the next.
+/// What prints as 0.95 to 1.05 is within what one run differs from the next.
 const char* advice_for(double speed) {
-  if (speed > 1.05) return "a section";
-  return speed < 0.95 ? "holding" : "about even";
+  if (speed >= 1.055) return "a section";
+  return speed < 0.945 ? "holding" : "about even";
 }
 
 void print_key(const std::vector<shown_work>& chosen, const settings& how, const method& timing) {
@@ -63,7 +63,7 @@ void print_key(const std::vector<shown_work>& chosen, const settings& how, const
   for (std::size_t other = first_other; other < all.size(); ++other) {
     std::cout << (other == first_other ? " " : ", ") << all[other].subject;
   }
-  std::cout << ".\n";
+  std::cout << ".\nThose of them that are reader-writer locks let lookups overlap.\n";
 }
 
 }  // namespace
@@ -87,7 +87,7 @@ void report_headline(const request& asked) {
   table swap({"work", "threads", "speed over std::mutex", "CPU time over it", "best other lock",
               "speed over that", "CPU time over that"});
   table section({"work", "threads", "speed over holding", "CPU time over it",
-                 "speed over std::mutex", "which is faster"});
+                 "speed over std::mutex", "over the best other lock", "section or holding?"});
   for (const shown_work& each : chosen) {
     for (const unsigned threads : counts) {
       how.threads = threads;
@@ -101,7 +101,7 @@ void report_headline(const request& asked) {
                    speed(of_holds, best), results.cpu(of_holds, best).median);
       section.add_row(each.workload, threads, speed(of_sections, of_holds),
                       results.cpu(of_sections, of_holds).median, speed(of_sections, of_std_mutex),
-                      advice_for(speed(of_sections, of_holds)));
+                      speed(of_sections, best), advice_for(speed(of_sections, of_holds)));
       saved.add("headline", each.workload, threads, how.gap, speed(of_holds, of_std_mutex),
                 contenders[best].subject, speed(of_holds, best), speed(of_sections, of_holds));
     }

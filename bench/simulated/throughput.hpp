@@ -9,6 +9,7 @@
 #include <tuple>
 #include <vector>
 
+#include "harness/plain_handle.hpp"
 #include "harness/settings.hpp"
 
 namespace bench {
@@ -16,7 +17,7 @@ namespace bench {
 namespace sim = txsync::sim;
 
 /// The handle's interface as plain accesses that the simulator sees.
-struct seen_handle {
+struct seen_handle : plain_handle {
   template <class T>
   [[nodiscard]] T load(const T& place) const {
     return sim::read(place);
@@ -37,11 +38,6 @@ struct seen_handle {
     T* made = new T(std::forward<Args>(args)...);
     txsync::detail::platform::note_new(made, sizeof(T));
     return made;
-  }
-
-  template <class T>
-  void destroy(T* object) const {
-    delete object;
   }
 };
 

@@ -1,4 +1,4 @@
-// Other locks on the common workloads.
+// Other locks on the common workloads. Those that have a shared mode use it for lookups.
 #include <mutex>
 #include <shared_mutex>
 
@@ -26,7 +26,7 @@ const missing_peer abseil("absl::Mutex", "Abseil is not installed, or ThreadSani
 #endif
 
 #ifdef TXSYNC_BENCH_NSYNC
-const registration<holding<nsync_mutex>> of_nsync("nsync", side::peer);
+const registration<holding_shared<nsync_mutex>> of_nsync("nsync", side::peer);
 #else
 const missing_peer of_nsync("nsync", "it is not installed, or ThreadSanitizer is on");
 #endif

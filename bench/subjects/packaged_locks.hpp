@@ -40,6 +40,8 @@ struct nsync_mutex {
   void lock() { nsync::nsync_mu_lock(&own); }
   bool try_lock() { return nsync::nsync_mu_trylock(&own) != 0; }
   void unlock() { nsync::nsync_mu_unlock(&own); }
+  void lock_shared() { nsync::nsync_mu_rlock(&own); }
+  void unlock_shared() { nsync::nsync_mu_runlock(&own); }
 
   nsync::nsync_mu own{};
 };

@@ -36,15 +36,6 @@ class busy {
   }
 
  private:
-  static constexpr unsigned digest_bits = 16;
-  static constexpr unsigned rounds = rounds_per_microsecond;
-
-  /// `count` in the high bits and a slow digest of it in the low ones. Zero gives zero.
-  static std::uint64_t with_digest(std::uint64_t count) {
-    const std::uint64_t digest = churn(count, rounds);
-    return (count << digest_bits) | (digest >> (64 - digest_bits));
-  }
-
   struct alignas(separation) slot {
     std::uint64_t word = 0;
   };

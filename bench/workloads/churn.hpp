@@ -17,4 +17,10 @@ inline std::uint64_t churn(std::uint64_t value, unsigned rounds) {
   return value;
 }
 
+/// A word with a count in its high bits and a slow digest of it in the low ones. Zero gives zero.
+inline constexpr unsigned digest_bits = 16;
+inline std::uint64_t with_digest(std::uint64_t count, unsigned rounds = rounds_per_microsecond) {
+  return (count << digest_bits) | (churn(count, rounds) >> (64 - digest_bits));
+}
+
 }  // namespace bench

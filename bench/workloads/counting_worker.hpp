@@ -2,6 +2,8 @@
 
 #include <cstdint>
 
+#include "workloads/random.hpp"
+
 namespace bench {
 
 /// A thread's state in a workload that makes no random choices.
@@ -10,6 +12,12 @@ struct counting_worker {
 
   unsigned index;
   std::uint64_t operations = 0;
+};
+
+struct random_worker : counting_worker {
+  explicit random_worker(unsigned thread) : counting_worker(thread), random(thread + 1) {}
+
+  random_source random;
 };
 
 std::uint64_t operations_of(const auto& workers) {

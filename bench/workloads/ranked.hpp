@@ -1,18 +1,15 @@
 #pragma once
 
-#include <algorithm>
 #include <array>
 #include <chrono>
-#include <cstddef>
 #include <cstdint>
 #include <span>
-#include <vector>
 
+#include "harness/latency.hpp"
 #include "harness/settings.hpp"
 #include "harness/trial.hpp"
 #include "workloads/churn.hpp"
 #include "workloads/counting_worker.hpp"
-#include "workloads/random.hpp"
 
 namespace bench {
 
@@ -26,10 +23,9 @@ class ranked {
   static constexpr const char* name = "ranked";
   static constexpr bool keyed = false;
 
-  struct worker : counting_worker {
-    explicit worker(unsigned thread) : counting_worker(thread), random(thread + 1) {}
+  struct worker : random_worker {
+    using random_worker::random_worker;
 
-    random_source random;
     std::uint64_t increments = 0;
     std::uint64_t restarts = 0;
     std::uint64_t digest = 1;
@@ -47,7 +43,7 @@ class ranked {
     } else {
       update(subject, self);
     }
-    latencies_[(self.operations - 1) % latencies_.size()] = clock::now() - start;
+    latencies_.add(clock::now() - start);
   }
 
   void check(std::span<const worker> workers) const {
@@ -67,18 +63,13 @@ class ranked {
     const worker& urgent = workers.front();
     found["urgent sections"] = static_cast<double>(urgent.operations);
     found["inversions"] = static_cast<double>(urgent.restarts);
-
-    std::vector<latency> sorted = latencies_;
-    sorted.resize(std::clamp<std::size_t>(urgent.operations, 1, sorted.size()));
-    std::sort(sorted.begin(), sorted.end());
-    found["p99"] = sorted[sorted.size() * 99 / 100].count();
-    found["p99.9"] = sorted[sorted.size() * 999 / 1000].count();
+    found["p99"] = latencies_.percentile(0.99);
+    found["p99.9"] = latencies_.percentile(0.999);
     return found;
   }
 
  private:
   using clock = std::chrono::steady_clock;
-  using latency = std::chrono::duration<float, std::micro>;
 
   static constexpr std::uint32_t lines = 256;
   static constexpr std::uint32_t most_lines = 16;
@@ -111,8 +102,8 @@ class ranked {
   };
 
   std::array<line, lines> table_;
-  /// Of the urgent thread's latest sections.
-  std::vector<latency> latencies_ = std::vector<latency>(std::size_t{1} << 18U);
+  /// Of the urgent thread's sections.
+  latency_histogram latencies_;
 };
 
 }  // namespace bench

@@ -13,7 +13,6 @@
 #include "harness/settings.hpp"
 #include "harness/trial.hpp"
 #include "workloads/counting_worker.hpp"
-#include "workloads/random.hpp"
 
 namespace bench {
 
@@ -34,12 +33,7 @@ struct lock_set {
 class counted_holds {
  public:
   static constexpr bool keyed = false;
-
-  struct worker : counting_worker {
-    explicit worker(unsigned thread) : counting_worker(thread), random(thread + 1) {}
-
-    random_source random;
-  };
+  using worker = random_worker;
 
   explicit counted_holds(const settings& how) : threads_(how.threads), hold_(steps_for(how.hold)) {}
 

@@ -13,7 +13,6 @@
 #include "harness/trial.hpp"
 #include "workloads/churn.hpp"
 #include "workloads/counting_worker.hpp"
-#include "workloads/random.hpp"
 
 namespace bench {
 
@@ -23,10 +22,9 @@ class io_sections {
  public:
   static constexpr bool keyed = false;
 
-  struct worker : counting_worker {
-    explicit worker(unsigned thread) : counting_worker(thread), random(thread + 1) {}
+  struct worker : random_worker {
+    using random_worker::random_worker;
 
-    random_source random;
     std::uint64_t writes = 0;
   };
 
@@ -42,7 +40,7 @@ class io_sections {
   void step(Subject& subject, worker& self) {
     const bool writes = self.random.below(100) < io_percent_;
     subject.write([this, writes, own = &slots_[self.index]](auto& tx) {
-      const std::uint64_t word = with_digest((tx.load(own->word) >> digest_bits) + 1);
+      const std::uint64_t word = with_digest((tx.load(own->word) >> digest_bits) + 1, rounds_);
       tx.store(own->word, word);
       if (writes && ::write(sink_, &word, sizeof word) > 0) ++own->writes_made;
     });
@@ -52,18 +50,13 @@ class io_sections {
 
   void check(std::span<const worker> workers) const {
     for (const worker& owner : workers) {
-      check_equal("a thread's word", slots_[owner.index].word, with_digest(owner.operations));
+      check_equal("a thread's word", slots_[owner.index].word,
+                  with_digest(owner.operations, rounds_));
       check_equal("a thread's count of writes", slots_[owner.index].writes_made, owner.writes);
     }
   }
 
  private:
-  static constexpr unsigned digest_bits = 16;
-
-  [[nodiscard]] std::uint64_t with_digest(std::uint64_t count) const {
-    return (count << digest_bits) | (churn(count, rounds_) >> (64 - digest_bits));
-  }
-
   struct alignas(separation) slot {
     std::uint64_t word = 0;
     /// Not stored through the handle, so that a write that is repeated counts twice.
