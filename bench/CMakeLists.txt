@@ -32,14 +32,6 @@ function(add_part name kind)
   target_compile_options(${name} PRIVATE ${part_FLAGS})
 endfunction()
 
-# Parsing the headers is most of a small file's time, so it is done once for the timed code and once
-# for the rest. Only with GCC, which lets targets with different macros share the result.
-function(precompile target)
-  if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
-    target_precompile_headers(${target} ${ARGN})
-  endif()
-endfunction()
-
 function(add_bench_test name)
   add_test(NAME bench/${name} COMMAND ${ARGN})
   set_tests_properties(bench/${name} PROPERTIES TIMEOUT ${TXSYNC_TEST_TIMEOUT})
@@ -107,7 +99,8 @@ if(TXSYNC_BENCH_UNOPTIMIZED)
   target_compile_options(bench_further_subjects PRIVATE
     $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
 else()
-  precompile(bench_further_subjects PRIVATE subjects/registration.hpp <txsync/txsync.hpp>)
+  target_precompile_headers(bench_further_subjects PRIVATE subjects/registration.hpp
+    <txsync/txsync.hpp>)
 endif()
 
 # Linked here, the wrappers are compiled once for all the programs.

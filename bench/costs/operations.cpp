@@ -1,10 +1,12 @@
 // Repeats one uncontended operation on a one-word counter, for callgrind to count.
+#include <sys/wait.h>
+#include <unistd.h>
+
 #include <txsync/txsync.hpp>
 
 #include <cstdint>
 #include <cstdio>
 #include <cstdlib>
-#include <memory>
 #include <mutex>
 #include <shared_mutex>
 #include <thread>
@@ -61,11 +63,17 @@ template <auto Operation>
 /// callgrind writes its count out at each call.
 [[gnu::noinline]] void end_of_count() { asm volatile(""); }
 
-/// Runs loops of 1,000, 10,000 and 20,000 on a fresh lock, and names the row.
+/// Runs three loops, and prints the process and the row's name. It has a process of its own, since
+/// what the library has learnt from one operation would change the next one's count.
 template <class Lock, auto Operation>
 void repeat(const char* name) {
-  std::destroy_at(&guarded<Lock>::lock);
-  std::construct_at(&guarded<Lock>::lock);
+  if (const pid_t child = fork(); child != 0) {
+    int status = 0;
+    if (child < 0 || waitpid(child, &status, 0) != child || status != 0) std::exit(1);
+    return;
+  }
+  // Until a process starts a thread, glibc's mutex uses no atomic instruction.
+  std::thread([] {}).join();
   for (const std::uint64_t iterations : {1'000U, 10'000U, 20'000U}) {
     guarded<Lock>::counter = 1;
     const std::uint64_t read = counted_loop<Operation>(iterations);
@@ -75,15 +83,14 @@ void repeat(const char* name) {
       std::exit(1);
     }
   }
-  std::puts(name);
+  std::printf("%d %s\n", getpid(), name);
+  std::exit(0);
 }
 
 }  // namespace
 
 int main() {
   using namespace txsync;
-  // Until a process starts a thread, glibc's mutex uses no atomic instruction.
-  std::thread([] {}).join();
   repeat<std::mutex, hold<std::mutex>>("std::mutex hold");
   repeat<cx_lock, hold<cx_lock>>("cx_lock hold");
   repeat<cx_lock, hold_shared<cx_lock>>("cx_lock shared hold");

@@ -26,17 +26,40 @@
 
 namespace bench {
 
+/// Each thread's worker, on cache lines of its own. It is apart from `trial_of` so that it is
+/// compiled once for a workload, and not again for each subject.
+template <class Worker>
+class worker_slots {
+ public:
+  explicit worker_slots(unsigned threads) {
+    for (unsigned thread = 0; thread < threads; ++thread) slots_.push_back({Worker(thread)});
+  }
+
+  Worker& operator[](unsigned thread) { return slots_[thread].state; }
+
+  [[nodiscard]] std::vector<Worker> all() const {
+    std::vector<Worker> copies;
+    copies.reserve(slots_.size());
+    for (const slot& each : slots_) copies.push_back(each.state);
+    return copies;
+  }
+
+ private:
+  struct alignas(separation) slot {
+    Worker state;
+  };
+
+  std::vector<slot> slots_;
+};
+
 template <class Subject, class Workload>
 class trial_of final : public trial {
  public:
-  explicit trial_of(const settings& how) : workload_(how) {
-    for (unsigned thread = 0; thread < how.all_threads(); ++thread) {
-      slots_.push_back(slot{worker(thread)});
-    }
-  }
+  explicit trial_of(const settings& how) : slots_(how.all_threads()), workload_(how) {}
 
+  // make_unique would compile a pointer type for each pair of subject and workload.
   static std::unique_ptr<trial> make(const settings& how) {
-    return std::make_unique<trial_of>(how);
+    return std::unique_ptr<trial>(new trial_of(how));
   }
 
   void host_thread(const std::function<void()>& thread_main) override {
@@ -50,11 +73,11 @@ class trial_of final : public trial {
 
   void run(unsigned thread, unsigned operations) override {
     // A local copy can live in registers across the lock's barriers.
-    worker self = slots_[thread].state;
+    worker self = slots_[thread];
     for (unsigned done = 0; done < operations; ++done) {
       workload_.step(subject_, self);
     }
-    slots_[thread].state = self;
+    slots_[thread] = self;
   }
 
   // Enough operations to hide the virtual call. Threads that wait for each other advance in step,
@@ -84,16 +107,16 @@ class trial_of final : public trial {
   }
 
   void check() override {
-    if constexpr (requires { workload_.check(workers(), subject_); }) {
-      workload_.check(workers(), subject_);
+    if constexpr (requires { workload_.check(slots_.all(), subject_); }) {
+      workload_.check(slots_.all(), subject_);
     } else {
-      workload_.check(workers());
+      workload_.check(slots_.all());
     }
   }
 
   [[nodiscard]] figure_map figures() const override {
     if constexpr (requires { &Workload::figures; }) {
-      return workload_.figures(workers());
+      return workload_.figures(slots_.all());
     } else {
       return {};
     }
@@ -102,23 +125,10 @@ class trial_of final : public trial {
  private:
   using worker = typename Workload::worker;
 
-  [[nodiscard]] std::vector<worker> workers() const {
-    std::vector<worker> all;
-    all.reserve(slots_.size());
-    for (const slot& each : slots_) {
-      all.push_back(each.state);
-    }
-    return all;
-  }
-
   static constexpr bool waits = requires(Workload & work, Subject& subject) { work.stop(subject); };
 
-  struct alignas(separation) slot {
-    worker state;
-  };
-
   // The lock shares a cache line neither with the data nor with the harness, whatever its size.
-  alignas(separation) std::vector<slot> slots_;
+  alignas(separation) worker_slots<worker> slots_;
   alignas(separation) Subject subject_;
   alignas(separation) Workload workload_;
 };
