@@ -54,8 +54,11 @@ class fuse {
     namespace detail = txsync::detail;
     detail::context& self = detail::this_context();
     if (self.top == nullptr || self.outermost->irrevocable) return;
+    // A rival can win during change()'s act too, though the act itself may not ask for a restart.
+    const bool validating = std::exchange(self.attempt.validating, false);
     detail::request_restart(
         self, {.target = self.outermost, .reason = txsync::restart_reason::requested, .where = {}});
+    self.attempt.validating = validating;
   }
 
   static inline fault kind_ = fault::element;
