@@ -90,17 +90,13 @@ add_part(bench_further_subjects OBJECT LINKS bench_peers
   subjects/standard_composition.cpp subjects/standard_reservations.cpp subjects/swap.cpp
   subjects/txsync_composition.cpp subjects/txsync_io.cpp subjects/txsync_reservations.cpp
   subjects/txsync_sections.cpp)
-set_source_files_properties(subjects/libitm.cpp PROPERTIES
-  SKIP_PRECOMPILE_HEADERS ON SKIP_UNITY_BUILD_INCLUSION ON)
+set_source_files_properties(subjects/libitm.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 if(TXSYNC_BENCH_UNOPTIMIZED)
   # One unit instantiates the library once. Optimized, its size would change what gets inlined.
   set_target_properties(bench_further_subjects PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
   # GCC takes the files that the unit includes for headers.
   target_compile_options(bench_further_subjects PRIVATE
     $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
-else()
-  target_precompile_headers(bench_further_subjects PRIVATE subjects/registration.hpp
-    <txsync/txsync.hpp>)
 endif()
 
 # Linked here, the wrappers are compiled once for all the programs.

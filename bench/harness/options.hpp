@@ -12,7 +12,7 @@ namespace bench {
 /// How long each contender runs at a time, and in how many rounds.
 struct method {
   unsigned milliseconds = 80;
-  unsigned pairs = 5;
+  unsigned pairs = 7;
 };
 
 /// What the user asked for. `bench/run --help` explains each option.

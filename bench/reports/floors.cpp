@@ -111,6 +111,6 @@ void judge_targets(const request& asked, std::vector<target> ratios, const metho
 
 void report_floors(const request& asked) { judge_targets(asked, all_targets(), asked.timing()); }
 
-void report_swap(const request& asked) { judge_targets(asked, {}, asked.timing({.pairs = 7})); }
+void report_swap(const request& asked) { judge_targets(asked, {}, asked.timing()); }
 
 }  // namespace bench

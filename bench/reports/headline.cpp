@@ -26,11 +26,12 @@ constexpr shown_work shown[]{
      "compute for about 1 µs on data that no other thread touches, yet under the one lock"}};
 
 /// The places in `contenders_on`'s result.
-enum contender : std::size_t { of_sections, of_holds, of_std_mutex, first_other };
+enum contender : std::size_t { of_sections, of_holds, of_shared_holds, of_std_mutex, first_other };
 
 std::vector<run_spec> contenders_on(const std::string& workload, const settings& how) {
   std::vector<run_spec> all{{"cx_lock", workload, how},
                             {"cx_lock:lock_guard", workload, how},
+                            {"cx_lock:shared_lock", workload, how},
                             {"std::mutex", workload, how}};
   for (const auto& [name, entry] : subjects()) {
     if (entry.team == side::peer && entry.runs(workload) && name != all[of_std_mutex].subject) {
@@ -63,7 +64,9 @@ void print_key(const std::vector<shown_work>& chosen, const settings& how, const
   for (std::size_t other = first_other; other < all.size(); ++other) {
     std::cout << (other == first_other ? " " : ", ") << all[other].subject;
   }
-  std::cout << ".\nThose of them that are reader-writer locks let lookups overlap.\n";
+  std::cout << ".\nThe reader-writer locks among them take std::shared_lock for lookups, so "
+               "against them all the "
+               "swap\ndoes too. That is what \"shared lookups\" means.\n";
 }
 
 }  // namespace
@@ -80,14 +83,14 @@ void report_headline(const request& asked) {
   but_threads.threads.clear();
   settings how = but_threads.how({.gap = 200});
   // Short runs, since this is the first thing that a newcomer waits for.
-  const method timing = asked.timing({.milliseconds = 30, .pairs = 7});
+  const method timing = asked.timing({.milliseconds = 30});
   saved_run saved(asked.save);
   report_missing_subjects();
 
   table swap({"work", "threads", "speed over std::mutex", "CPU time over it", "best other lock",
               "speed over that", "CPU time over that"});
-  table section({"work", "threads", "speed over holding", "CPU time over it",
-                 "speed over std::mutex", "over the best other lock", "section or holding?"});
+  table section({"work", "threads", "speed over holding", "CPU time over it", "over shared lookups",
+                 "over the best other lock", "section or holding?"});
   for (const shown_work& each : chosen) {
     for (const unsigned threads : counts) {
       how.threads = threads;
@@ -95,15 +98,17 @@ void report_headline(const request& asked) {
       print_progress(swap.size(), chosen.size() * counts.size(), describe_work(contenders[0]));
       const rounds results(contenders, timing);
       const auto speed = [&](auto ours, auto rival) { return results.speed(ours, rival).median; };
-      const std::size_t best = results.hardest_rival(of_holds, first_other);
+      const std::size_t best = results.hardest_rival(of_shared_holds, first_other);
       swap.add_row(each.workload, threads, speed(of_holds, of_std_mutex),
                    results.cpu(of_holds, of_std_mutex).median, contenders[best].subject,
-                   speed(of_holds, best), results.cpu(of_holds, best).median);
+                   speed(of_shared_holds, best), results.cpu(of_shared_holds, best).median);
       section.add_row(each.workload, threads, speed(of_sections, of_holds),
-                      results.cpu(of_sections, of_holds).median, speed(of_sections, of_std_mutex),
-                      speed(of_sections, best), advice_for(speed(of_sections, of_holds)));
+                      results.cpu(of_sections, of_holds).median,
+                      speed(of_sections, of_shared_holds), speed(of_sections, best),
+                      advice_for(speed(of_sections, of_holds)));
       saved.add("headline", each.workload, threads, how.gap, speed(of_holds, of_std_mutex),
-                contenders[best].subject, speed(of_holds, best), speed(of_sections, of_holds));
+                contenders[best].subject, speed(of_shared_holds, best),
+                speed(of_sections, of_holds));
     }
   }
   std::cout << "\nWhat does the swap gain? txsync::cx_lock in place of std::mutex, still under "

@@ -10,6 +10,7 @@ namespace {
 
 const registration<sections<txsync::cx_lock>> on_cx("cx_lock", side::ours);
 const registration<holding<txsync::cx_lock>> cx_guard("cx_lock:lock_guard", side::ours);
+const registration<holding_shared<txsync::cx_lock>> cx_shared("cx_lock:shared_lock", side::ours);
 
 }  // namespace
 }  // namespace bench

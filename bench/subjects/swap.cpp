@@ -23,7 +23,6 @@ struct swapping {
   registration<held_lock<Mutex>, workload_list<failing_try>> trying;
 };
 
-const registration<holding_shared<txsync::cx_lock>> cx_shared("cx_lock:shared_lock", side::ours);
 const swapping<txsync::cx_lock, txsync::condition_variable> swapped("cx_lock:lock_guard",
                                                                     side::ours);
 const swapping<std::mutex, std::condition_variable> unswapped("std::mutex", side::peer);
