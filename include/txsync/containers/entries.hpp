@@ -59,6 +59,11 @@ struct no_gap {};
 template <class Head, class Key>
 using gap_after_head = std::conditional_t<Head::is_stored_to, line_gap<sizeof(Key)>, no_gap>;
 
+/// What ends a node, if the next one's first stores may go to `Offset`. Nodes are aligned to two
+/// words, so at an even word the line that they go to begins one word later at worst.
+template <std::size_t Offset>
+using gap_before_node = line_gap<Offset + (Offset % (2 * sizeof(void*)) == 0 ? sizeof(void*) : 0)>;
+
 /// `Head` is what the index knows of a node.
 template <class Head, class Key, class Value>
 struct entry_node : Head {
@@ -74,7 +79,7 @@ struct entry_node : Head {
   const Key key;
   [[no_unique_address]] gap_after_head<Head, Key> after_head;
   mapped_cell<Value> mapped;
-  line_gap<Head::is_stored_to ? 0 : sizeof(Head) + sizeof(Key)> before_next_node;
+  gap_before_node<Head::is_stored_to ? 0 : sizeof(Head) + sizeof(Key)> before_next_node;
 };
 
 template <class Head, class Key>

@@ -16,11 +16,10 @@
 
 namespace txsync::detail {
 
-/// The finalizer of Steele, Lea and Flood's SplitMix, so that every bit of a weak hash counts.
+/// Fibonacci hashing between two folds, so that every bit of a weak hash counts in the bucket.
 constexpr std::uint64_t spread_hash(std::uint64_t hash) noexcept {
-  hash = (hash ^ (hash >> 30U)) * 0xbf58476d1ce4e5b9U;
-  hash = (hash ^ (hash >> 27U)) * 0x94d049bb133111ebU;
-  return hash ^ (hash >> 31U);
+  hash = (hash ^ (hash >> 32U)) * 0x9e3779b97f4a7c15U;
+  return hash ^ (hash >> 32U);
 }
 
 struct hashed_entry {
@@ -96,7 +95,7 @@ class hash_table {
   [[nodiscard]] std::size_t bucket_count() const noexcept { return mask_ + 1; }
 
   /// The slot of the entry with this hash that `wanted` accepts, or one with a null entry.
-  slot find(transaction auto& tx, std::uint64_t hash, const auto& wanted) {
+  TXSYNC_DETAIL_INLINE slot find(transaction auto& tx, std::uint64_t hash, const auto& wanted) {
     hash_bucket* previous = nullptr;
     for (hash_bucket* line = &bucket_of(hash); line != nullptr;) {
       const hash_bucket& seen = tx.view(*line);  // one barrier for the whole line

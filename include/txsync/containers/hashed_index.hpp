@@ -69,7 +69,8 @@ class hashed_index {
     node* found;
   };
 
-  position locate(transaction auto& tx, const auto& key) const {
+  /// Inline, so that a mere lookup builds no position.
+  TXSYNC_DETAIL_INLINE position locate(transaction auto& tx, const auto& key) const {
     const std::uint64_t hash = detail::spread_hash(hash_(key));
     const hash_table::slot slot = tx.load(table_)->find(tx, hash, [&](const hashed_entry& each) {
       return equal_(static_cast<const node&>(each).key, key);
