@@ -129,7 +129,7 @@ void check_thread_exit() {
     }).join();
   }
   expect(sections_run == 4 * threads, "sections work in later thread_local destructors");
-#ifndef _WIN32  // see docs/platforms.md
+#ifndef _WIN32  // see docs/install.md
   expect(slots_used.size() <= 2, "and their slots are given back too");
 #endif
 }
