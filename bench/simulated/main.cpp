@@ -31,9 +31,10 @@ struct pairing {
   double (*run)(const sim::model&, schedule, unsigned);
 
   [[nodiscard]] double rate(const sim::model& model, unsigned write_percent = 10) const {
-    // A contended cx_lock spends its first milliseconds trying its modes.
+    // A contended cx_lock spends its first milliseconds trying its modes, and a later trial could
+    // fill a short window.
     const bool adapts = subject == "cx_lock" && model.cpus > 1;
-    return run(model, {adapts ? 3000us : 200us, 500us}, write_percent);
+    return run(model, adapts ? schedule{3000us, 3000us} : schedule{200us, 500us}, write_percent);
   }
 };
 

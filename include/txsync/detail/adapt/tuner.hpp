@@ -115,9 +115,9 @@ class measuring_tuner : public tuner_policy {
         .meters[platform::scatter(0, &lock, thread_meters::bits)];
   }
 
-  /// Reads the clock about every other microsecond, and reports when the record wants it to.
+  /// Reads the clock about five times for each report, but at most every other microsecond.
   [[gnu::noinline]] static void look(context& self, const tuned_lock& target, meter& own) noexcept {
-    constexpr nanos look_interval = 2'000;
+    const nanos look_interval = greater<nanos>(2'000, own.interval / 5);
     // A prime period, so that locks that share a meter and are used in turn all get to report.
     constexpr nanos longest_stride = 126;
     const nanos time = platform::now();
