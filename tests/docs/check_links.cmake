@@ -41,7 +41,7 @@ function(check_link page link)
   endif()
 endfunction()
 
-file(GLOB pages "${source_dir}/README.md" "${source_dir}/docs/*.md")
+file(GLOB pages "${source_dir}/README.md" "${source_dir}/bench/README.md" "${source_dir}/docs/*.md")
 foreach(page IN LISTS pages)
   read_prose("${page}" text)
   string(REGEX MATCHALL "<link:[^)]+" links "${text}")
