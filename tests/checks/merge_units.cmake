@@ -1,5 +1,6 @@
 # Merges the sources in `source_dir` that share compile flags, as `build_dir` has them. Each unit is
-# a folder under <build_dir>/units with merged.cpp, compile_flags.txt and sources.txt.
+# a folder under <build_dir>/units with merged.cpp and compile_flags.txt. A source with a line that
+# starts with `// tidy: alone` gets a unit to itself.
 cmake_minimum_required(VERSION 3.22)
 
 # Only these flags change what clang-tidy sees. The rest would split units for nothing.
@@ -13,7 +14,12 @@ function(significant_flags command result)
 endfunction()
 
 macro(add_to_unit source flags)
-  string(MD5 unit "${flags}")
+  file(STRINGS "${source}" alone REGEX "^// tidy: alone")
+  if(alone)
+    string(MD5 unit "${source}")
+  else()
+    string(MD5 unit "${flags}")
+  endif()
   list(APPEND units ${unit})
   list(APPEND sources_${unit} "${source}")
   set(flags_${unit} "${flags}")
@@ -60,8 +66,6 @@ function(write_unit folder sources flags)
     "-I${source_dir}/bench")
   list(JOIN flags "\n" flags)
   file(WRITE "${folder}/compile_flags.txt" "${flags}\n")
-  list(JOIN sources "\n" sources)
-  file(WRITE "${folder}/sources.txt" "${sources}\n")
 endfunction()
 
 file(GLOB_RECURSE remaining "${source_dir}/include/*.hpp" "${source_dir}/include/*.cpp"

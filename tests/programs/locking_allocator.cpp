@@ -1,4 +1,5 @@
 // A program's operator new takes a txsync lock, so the library's own allocations re-enter it.
+// tidy: alone, since it replaces operator new
 #include <txsync/txsync.hpp>
 
 #include <algorithm>

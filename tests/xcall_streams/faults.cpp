@@ -1,4 +1,5 @@
 // A fault at each system call in turn. suite.cmake has the linker send the calls here.
+// tidy: alone, since it declares __real_open in its own way
 #include "xcall_streams/fixtures.hpp"
 
 namespace txsync_test::streams {

@@ -1,4 +1,5 @@
 // A user's program. It needs the package's include path, standard, threads and link option.
+// tidy: alone, since it checks that Boost is not included
 #include <txsync/txsync.hpp>
 
 #ifdef BOOST_CONFIG_HPP
