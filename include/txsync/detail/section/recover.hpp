@@ -46,17 +46,17 @@ inline void restart_inner(frame& section, const restart_request& request) {
   }
 }
 
-/// Adds a wait node for when whoever is in `lock` leaves, unless nobody is. This cannot wait until
-/// the attempt has ended, because the lock may be freed from then on.
+/// Adds a wait node for when whoever is in `lock`, or has reserved it, leaves, unless nobody does.
+/// This cannot wait until the attempt has ended, because the lock may be freed from then on.
 inline void watch_for_release(lock_word& lock, std::optional<waiter>& released) noexcept {
+  // For a wake-up that may not come. Running again at once could keep the other thread off the CPU.
+  const auto nap = [&](wait_list& list, const void* key) {
+    constexpr nanos length = 500'000;
+    released.emplace(list, key, wait_limit{.deadline = after(platform::now(), length)}).enlist();
+  };
   const auto watch = [&](wait_list& list, const void* key, const auto& still_there) {
     released.emplace(list, key, wait_limit{}).enlist();
-    if (!waiter::confirm()) {
-      // The wait node may be missed, but running again at once could keep the occupant from
-      // leaving.
-      constexpr nanos nap = 500'000;
-      released.emplace(list, key, wait_limit{.deadline = after(platform::now(), nap)}).enlist();
-    }
+    if (!waiter::confirm()) nap(list, key);
     if (!still_there()) released.reset();
   };
   const auto still_held = [&] { return is_held(lock); };
@@ -65,6 +65,8 @@ inline void watch_for_release(lock_word& lock, std::optional<waiter>& released) 
   } else if (reader_slot* other = occupant(lock, occupants::everybody())) {
     watch(other->watchers, other,
           [&] { return slot_state::is_in(other->state.load(relaxed), &lock); });
+  } else if (is_reserved(lock)) {
+    nap(bucket_of(&lock).sleepers, &lock);  // its waiter may give up, and then releases nothing
   }
 }
 
